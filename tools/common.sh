@@ -1,0 +1,65 @@
+# shellcheck shell=bash disable=SC2034
+# Sourced by every development script.
+set -euo pipefail
+
+checkout=$(realpath "${BASH_SOURCE[0]%/*}/..")
+tools=$checkout/tools
+cache=$(realpath -m "${XDG_CACHE_HOME:-$HOME/.cache}/gst-v4l2dmabuf")
+codename=$(sed -n 's/^VERSION_CODENAME=//p' /etc/os-release)
+PATH=$PATH:/usr/sbin:/sbin
+
+say() { echo "==> $*" >&2; }
+
+die() {
+  echo "${0##*/}: $*" >&2
+  exit 1
+}
+
+as_root() {
+  if ((EUID == 0)); then "$@"; else sudo "$@"; fi
+}
+
+# locked NAME COMMAND...: runs the command, in a subshell, while no other process holds the lock NAME.
+locked() {
+  mkdir -p "$cache/locks"
+  (
+    flock 9
+    "${@:2}"
+  ) 9>"$cache/locks/$1"
+}
+
+# once STAMP COMMAND...: runs the command unless an earlier or concurrent run has completed it.
+once() {
+  [[ -e $1 ]] || locked "$(checksum "$1")" run_and_stamp "$@"
+}
+
+run_and_stamp() {
+  [[ -e $1 ]] && return
+  "${@:2}"
+  touch "$1"
+}
+
+checksum() { cksum <<<"$*" | cut -d' ' -f1; }
+
+# mirror SUITE: where this machine's apt sources get that suite. Prints nothing if they do not list it.
+mirror() {
+  local uri
+  # shellcheck disable=SC2016
+  uri=$(apt-get indextargets --no-release-info --format '$(RELEASE) $(COMPONENT) $(REPO_URI)' |
+    awk -v suite="$1" '$1 == suite && $2 == "main" && !found++ {print $3}')
+  if [[ $uri == mirror+file:* ]]; then
+    uri=${uri#mirror+file:}
+    uri=$(awk '/^[a-z]/ {print $1; exit}' "${uri%/}")
+  fi
+  echo "$uri"
+}
+
+# apt_sources RELEASE: sources.list lines for a Debian release, on this machine's mirrors.
+apt_sources() {
+  local main security options="[signed-by=/usr/share/keyrings/debian-archive-keyring.gpg]"
+  main=$(mirror "$codename")
+  security=$(mirror "$codename-security")
+  [[ $main ]] || die "the apt sources name no mirror for Debian $codename"
+  echo "deb $options $main $1 main"
+  [[ -z $security ]] || echo "deb $options $security $1-security main"
+}
