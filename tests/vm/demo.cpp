@@ -1,5 +1,3 @@
-// SPDX-License-Identifier: LGPL-2.1-or-later
-//
 // Usage: demo CAPTURE OUTPUT [COMMAND [ARG...]]
 //
 // Plays v4l2dmabufsrc ! v4l2dmabufsink for a few seconds and prints both elements' io-stats.

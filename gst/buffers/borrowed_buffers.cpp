@@ -1,0 +1,121 @@
+#include "buffers/borrowed_buffers.hpp"
+
+#include <algorithm>
+#include <cerrno>
+
+namespace v4l2dmabuf {
+namespace {
+
+// A pool has no way to announce a buffer other than a blocking call, which would miss the device's frames.
+constexpr auto kPoolRetry = std::chrono::milliseconds(4);
+
+}  // namespace
+
+void BorrowedBuffers::Deactivate::operator()(GstBufferPool* pool) const {
+  gst_buffer_pool_set_active(pool, FALSE);
+  gst_object_unref(pool);
+}
+
+BorrowedBuffers::BorrowedBuffers(const std::shared_ptr<const Device>& device, const Video& video,
+                                 const Offer& offer, const Needs& needs, const BufferCounts& counts,
+                                 const Fit& fit)
+    : video_(video), offer_(offer), counts_(counts) {
+  if (video.format->compressed()) throw CannotBorrow{"compressed frames have no fixed size"};
+  activate(needs);
+  Ref<GstBuffer> sample = acquire();
+  if (!sample) throw CannotBorrow{"its pool has no buffer to spare"};
+  const FrameView view(sample.get(), video_);
+  for (const Plan& plan : plans_for(view)) {
+    const auto granted = fit(plan.setup);
+    if (!granted || check_grant(*video.format, plan.setup.format, *granted)) continue;
+    setup_ = plan.setup;
+    layout_ = *device_layout(*video.format, *granted);
+    importer_.emplace(device, *granted, Queue::Memory::DmaBuf,
+                      std::min<uint32_t>(counts.limit, VIDEO_MAX_FRAME));
+    waiting_.push_back(std::move(sample));
+    return;
+  }
+  throw CannotBorrow{"the driver does not take the layout of its buffers"};
+}
+
+void BorrowedBuffers::activate(const Needs& needs) {
+  GstBufferPool* pool = needs.pool.get();
+  if (pool == nullptr) throw CannotBorrow{"it offers no pool"};
+  const guint size = std::max<uint64_t>(needs.pool_frame_size,
+                                        default_layout(*video_.format, video_.buffer_size()).bytes_in(0));
+  const guint count = needs.pool_limit != 0 ? std::min(counts_.start, needs.pool_limit) : counts_.start;
+  GstStructure* config = gst_buffer_pool_get_config(pool);
+  gst_buffer_pool_config_set_params(config, to_caps(video_).get(), size, count, needs.pool_limit);
+  gst_buffer_pool_config_add_option(config, GST_BUFFER_POOL_OPTION_VIDEO_META);
+  // A pool that refuses leaves a configuration that it would take. Each buffer is checked in any case.
+  const bool configured = gst_buffer_pool_set_config(pool, config) ||
+                          gst_buffer_pool_set_config(pool, gst_buffer_pool_get_config(pool));
+  if (!configured || !gst_buffer_pool_set_active(pool, TRUE)) throw CannotBorrow{"its pool does not start"};
+  pool_.reset(GST_BUFFER_POOL_CAST(gst_object_ref(pool)));
+}
+
+Ref<GstBuffer> BorrowedBuffers::acquire() const {
+  GstBufferPoolAcquireParams parameters{};
+  parameters.flags = GST_BUFFER_POOL_ACQUIRE_FLAG_DONTWAIT;
+  GstBuffer* buffer = nullptr;
+  const GstFlowReturn flow = gst_buffer_pool_acquire_buffer(pool_.get(), &buffer, &parameters);
+  if (flow < GST_FLOW_EOS || !gst_buffer_pool_is_active(pool_.get())) {
+    gst_clear_buffer(&buffer);
+    throw CannotBorrow{"its pool has stopped"};
+  }
+  return Ref<GstBuffer>(buffer);
+}
+
+Plans BorrowedBuffers::plans_for(const FrameView& view) const {
+  if (view.n_dmabufs == 0) throw CannotBorrow{"its buffers are not dma-bufs"};
+  return plan_import(view.in_dmabufs, view.picture, offer_);
+}
+
+// False while a fence holds the buffer back.
+bool BorrowedBuffers::enqueue(GstBuffer* buffer, std::vector<pollfd>& fences) {
+  const FrameView view(buffer, video_);
+  const Plans plans = plans_for(view);
+  const Plan* plan = std::ranges::find(plans, setup_, &Plan::setup);
+  if (plan == plans.end()) throw CannotBorrow{"its buffers differ in layout"};
+  if (!long_enough(*plan, importer_->queue().format(), touched_bytes(layout_), view.lengths())) {
+    throw CannotBorrow{"its buffers are shorter than the driver's sizeimage"};
+  }
+  if (!writable_now(std::array{view.dmabufs[0].fd, view.dmabufs[1].fd, view.dmabufs[2].fd}, &fences))
+    return false;
+  const int code = importer_->import(view, *plan, {});
+  if (code == ENODEV) throw ioctl_error(VIDIOC_QBUF, code);
+  if (code != 0) throw CannotBorrow{"the driver refuses its buffers in VIDIOC_QBUF"};
+  return true;
+}
+
+QueueLevel BorrowedBuffers::refill(std::vector<pollfd>& fences) {
+  Queue& queue = importer_->queue();
+  // One more than the reserve, for the frame that is about to leave; more only if the stream is yet to start.
+  const uint32_t wanted = std::min(queue.streaming() ? counts_.reserve + 1 : counts_.start, queue.size());
+  while (queue.queued() + waiting_.size() < wanted) {
+    Ref<GstBuffer> buffer = acquire();
+    if (!buffer) break;
+    waiting_.push_back(std::move(buffer));
+  }
+  for (auto buffer = waiting_.begin(); buffer != waiting_.end();) {
+    buffer = enqueue(buffer->get(), fences) ? waiting_.erase(buffer) : buffer + 1;
+  }
+  if (!queue.streaming() && queue.queued() > 0) queue.start();
+  const bool short_of_buffers = queue.queued() + waiting_.size() < std::min(counts_.reserve, wanted);
+  return {queue.queued(), queue.size(), importer_->take_attachments(),
+          short_of_buffers ? Clock::now() + kPoolRetry : kNever};
+}
+
+std::optional<Captured> BorrowedBuffers::dequeue() {
+  auto done = importer_->dequeue();
+  if (importer_->queue().out_of_step()) importer_->stop();
+  if (!done) return std::nullopt;
+  const auto windows = payload(done->state, layout_, {UINT32_MAX, UINT32_MAX, UINT32_MAX});
+  if (!windows) return Captured{done->state, nullptr};
+  if (std::ranges::any_of(*windows, &Window::offset)) {
+    throw CannotBorrow{"the driver puts the picture at an offset, where the pool does not expect it"};
+  }
+  return Captured{done->state, std::move(done->buffer)};
+}
+
+}  // namespace v4l2dmabuf

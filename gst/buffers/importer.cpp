@@ -1,0 +1,100 @@
+#include "buffers/importer.hpp"
+
+#include <algorithm>
+#include <cerrno>
+
+namespace v4l2dmabuf {
+namespace {
+
+// Far longer than any pool takes to come round.
+constexpr uint32_t kStaleFrames = 256;
+
+}  // namespace
+
+std::optional<uint32_t> Slots::choose(const Key& key) const {
+  std::optional<uint32_t> oldest;
+  for (uint32_t i = 0; i < slots_.size() && (i <= reach_ || !oldest); i++) {
+    if (slots_[i].busy) continue;
+    if (slots_[i].key == key) return i;
+    if (!oldest || slots_[i].used_at < slots_[*oldest].used_at) oldest = i;
+  }
+  return oldest;
+}
+
+bool Slots::occupy(uint32_t index, const Key& key) {
+  const bool attached = slots_[index].key != key;
+  slots_[index] = {key, ++clock_, true};
+  reach_ = std::max(reach_, index + 1);
+  return attached;
+}
+
+std::optional<uint32_t> Slots::stale(uint64_t frames) const {
+  for (uint32_t i = 0; i < reach_; i++) {
+    if (!slots_[i].busy && slots_[i].used_at != 0 && clock_ - slots_[i].used_at > frames) return i;
+  }
+  return std::nullopt;
+}
+
+Importer::Importer(std::shared_ptr<const Device> device, const Format& format, Queue::Memory memory,
+                   uint32_t count)
+    : queue_(std::move(device), format, memory, count), slots_(queue_.size()) {
+  held_.resize(queue_.size());
+}
+
+int Importer::import(const FrameView& frame, const Plan& plan, Buffer state) {
+  if (++imports_ % kStaleFrames == 0 && queue_.can_shrink()) drop_stale();
+  const Format& format = queue_.format();
+  Slots::Key key{};
+  for (uint32_t i = 0; i < format.n_planes; i++) {
+    const FrameView::DmaBuf& dmabuf = frame.dmabufs[plan.starts[i].memory];
+    Buffer::Plane& plane = state.planes[i];
+    key[i] = dmabuf.info.id;
+    plane.fd = dmabuf.fd;
+    // Always the whole dma-buf: another length would count as another buffer.
+    plane.length = std::min<uint64_t>(dmabuf.info.size, UINT32_MAX);
+    plane.offset = plan.starts[i].offset;
+    plane.used = std::min<uint64_t>(uint64_t{plane.offset} + plane.used, plane.length);
+  }
+  const auto index = slots_.choose(key);
+  if (!index) return ENOBUFS;
+  state.index = *index;
+  const int code = hold(frame.buffer, state);
+  if (code != 0) slots_.forget(*index);  // a failed QBUF detaches what was there
+  if (code == 0 && slots_.occupy(*index, key)) attachments_++;
+  return code;
+}
+
+int Importer::hold(GstBuffer* buffer, const Buffer& state) {
+  const int code = queue_.enqueue(state);
+  // The buffer, not only its memory, or the pool that it came from could hand it out again.
+  if (code == 0) held_[state.index].reset(gst_buffer_ref(buffer));
+  return code;
+}
+
+// Swaps each stale buffer for an empty one, which lets the kernel free a dma-buf that upstream has dropped.
+void Importer::drop_stale() {
+  while (const auto index = slots_.stale(kStaleFrames)) {
+    if (!queue_.remove(*index)) return;
+    slots_.close(*index);
+    for (const uint32_t added : queue_.grow()) {
+      if (added < held_.size()) slots_.forget(added);
+    }
+  }
+}
+
+std::optional<Importer::Done> Importer::dequeue() {
+  const auto state = queue_.dequeue();
+  if (!state) return std::nullopt;
+  slots_.vacate(state->index);
+  return Done{*state, std::move(held_[state->index])};
+}
+
+void Importer::stop() {
+  queue_.stop();
+  for (uint32_t index = 0; index < held_.size(); index++) {
+    if (held_[index]) slots_.vacate(index);
+    held_[index].reset();
+  }
+}
+
+}  // namespace v4l2dmabuf

@@ -1,0 +1,75 @@
+// Queues GstBuffers that belong to somebody else, in either direction, and holds each until DQBUF.
+#pragma once
+
+#include <array>
+#include <optional>
+#include <vector>
+
+#include "buffers/frame_view.hpp"
+#include "v4l2/queue.hpp"
+
+namespace v4l2dmabuf {
+
+// Which dma-buf was last at which index. The kernel attaches a dma-buf anew whenever it arrives at another
+// index, which on real hardware means mapping it into the IOMMU.
+class Slots {
+ public:
+  using Key = std::array<uint64_t, kMaxPlanes>;
+
+  explicit Slots(uint32_t count) : slots_(count) {}
+
+  // The free index that has this key, else an unused one, else the one unused the longest.
+  [[nodiscard]] std::optional<uint32_t> choose(const Key& key) const;
+  // True if the index had another key, so that the kernel attached.
+  bool occupy(uint32_t index, const Key& key);
+  void vacate(uint32_t index) { slots_[index].busy = false; }
+  void forget(uint32_t index) { slots_[index] = {}; }
+  // Takes the index out of use for good.
+  void close(uint32_t index) { slots_[index] = {.busy = true}; }
+  // A free index whose dma-buf has not come for `frames` frames. The kernel keeps that dma-buf alive.
+  [[nodiscard]] std::optional<uint32_t> stale(uint64_t frames) const;
+
+ private:
+  struct Slot {
+    Key key{};
+    uint64_t used_at = 0;
+    bool busy = false;
+  };
+
+  std::vector<Slot> slots_;
+  uint32_t reach_ = 0;  // no index from here on has been used, which keeps searches short
+  uint64_t clock_ = 0;
+};
+
+class Importer {
+ public:
+  struct Done {
+    Buffer state;
+    Ref<GstBuffer> buffer;
+  };
+
+  Importer(std::shared_ptr<const Device> device, const Format& format, Queue::Memory memory, uint32_t count);
+
+  // Points `state` at the frame's dma-bufs by the plan, and queues it. 0 or errno.
+  [[nodiscard]] int import(const FrameView& frame, const Plan& plan, Buffer state);
+  // For a GstBuffer made of this queue's own MMAP buffer `state.index`. 0 or errno.
+  [[nodiscard]] int hold(GstBuffer* buffer, const Buffer& state);
+  std::optional<Done> dequeue();
+  // Stops the queue and releases every buffer.
+  void stop();
+
+  [[nodiscard]] Queue& queue() { return queue_; }
+  // Attachments since the last call.
+  [[nodiscard]] uint32_t take_attachments() { return std::exchange(attachments_, 0); }
+
+ private:
+  void drop_stale();
+
+  std::vector<Ref<GstBuffer>> held_;  // declared first: the queue must stop before they go
+  Queue queue_;
+  Slots slots_;
+  uint32_t attachments_ = 0;
+  uint32_t imports_ = 0;
+};
+
+}  // namespace v4l2dmabuf

@@ -1,0 +1,31 @@
+// A GstBufferPool of empty buffers. Their memory goes back to its FrameSet by itself, so only the GstBuffer
+// and its pooled metas are kept here, and a frame costs no allocation.
+#pragma once
+
+#include <gst/gst.h>
+
+#include "format/refs.hpp"
+
+namespace v4l2dmabuf {
+
+struct ShellPool {
+  GstBufferPool parent;
+  GstAtomicQueue* shells;
+};
+
+struct ShellPoolClass {
+  GstBufferPoolClass parent;
+};
+
+GType shell_pool_get_type();
+
+class Shells {
+ public:
+  Shells();
+  [[nodiscard]] Ref<GstBuffer> take() const;
+
+ private:
+  Ref<GstBufferPool> pool_;
+};
+
+}  // namespace v4l2dmabuf

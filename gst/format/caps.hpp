@@ -1,0 +1,63 @@
+// Caps to and from plain values. The one place that knows how each GStreamer version spells dma-buf caps.
+#pragma once
+
+#include <array>
+#include <optional>
+#include <span>
+
+#include "format/refs.hpp"
+#include "format/table.hpp"
+#include "v4l2/modes.hpp"
+
+namespace v4l2dmabuf {
+
+// The three forms in which caps offer a format. Dma-bufs travel under all of them.
+enum class Form { DmaBuf, Plain, Alternate };
+inline constexpr std::array kForms{Form::DmaBuf, Form::Plain, Form::Alternate};
+
+// What fixed caps say.
+struct Video {
+  const PixelFormat* format = nullptr;
+  Form form = Form::Plain;
+  Size size;  // of a whole frame; zero if compressed caps leave it out
+  Fraction rate{}, aspect{};
+  uint32_t field = V4L2_FIELD_NONE;
+  Colour colour{};
+
+  // The size of what one buffer holds.
+  [[nodiscard]] Size buffer_size() const {
+    return {size.width, field == V4L2_FIELD_ALTERNATE ? (size.height + 1) / 2 : size.height};
+  }
+  bool operator==(const Video&) const = default;
+};
+
+// Empty for a format or modifier that the table lacks, and for raw video without a size.
+std::optional<Video> parse_caps(const GstCaps* caps);
+// The same for a structure that need not be fixed: what it leaves open stays at its default.
+void read_fields(const GstStructure* structure, Video& video);
+Ref<GstCaps> to_caps(const Video& video);
+
+// Caps that name the format and nothing else. Null if the format has no such form.
+Ref<GstCaps> format_caps(const PixelFormat& format, Form form);
+void set_sizes(GstCaps* caps, const SizeRange& sizes);
+// No rates means any rate.
+void set_rates(GstCaps* caps, std::span<const RateRange> rates);
+
+// In size, then in rate.
+using Distance = std::pair<double, double>;
+// Fixates a structure's size and rate as near to these as it allows, and copies them to `result`.
+Distance move_toward(GstStructure* structure, Size size, Fraction rate, Video& result);
+
+// A copy of the caps, but ANY becomes the list of the table's media types.
+Ref<GstCaps> spell_out_any(const GstCaps* caps);
+
+// Appends `more`. Structures that differ only in their format become one, which keeps the order of formats.
+void merge_formats(Ref<GstCaps>& caps, const GstCaps* more);
+
+// Everything that the elements can handle on some device.
+Ref<GstCaps> template_caps();
+
+// True for a GstVideoMeta format that stands for whatever the caps say.
+bool is_opaque(GstVideoFormat format);
+
+}  // namespace v4l2dmabuf

@@ -1,0 +1,18 @@
+// Colorimetry between V4L2 and GStreamer.
+#pragma once
+
+#include <gst/video/video.h>
+
+#include <optional>
+
+#include "v4l2/format.hpp"
+
+namespace v4l2dmabuf {
+
+// Resolves the fields left at "default" by the kernel's rules. Empty if the driver names no colour space.
+std::optional<GstVideoColorimetry> to_colorimetry(const Colour& colour, bool rgb);
+
+// What V4L2 cannot express is left at "default".
+Colour to_colour(const GstVideoColorimetry& colorimetry);
+
+}  // namespace v4l2dmabuf

@@ -1,0 +1,15 @@
+// A buffer's field and key-frame flags, in both directions.
+#pragma once
+
+#include "format/caps.hpp"
+#include "v4l2/queue.hpp"
+
+namespace v4l2dmabuf {
+
+// GstBufferFlags and GstVideoBufferFlags for a captured frame.
+guint buffer_flags(const Video& video, const Buffer& state);
+
+// Sets the field, flags and timestamp of a frame for an output whose format has `format_field`.
+void describe_frame(GstBuffer* frame, const Video& video, uint32_t format_field, Buffer& state);
+
+}  // namespace v4l2dmabuf

@@ -1,0 +1,41 @@
+// The one table of formats: each with its name in caps, in DRM and in V4L2.
+#pragma once
+
+#include <gst/video/video.h>
+
+#include <array>
+#include <cstdint>
+#include <span>
+
+#include "format/refs.hpp"
+
+namespace v4l2dmabuf {
+
+struct PixelFormat {
+  enum class Kind {
+    Raw,
+    Bayer,
+    Intra,  // compressed, every frame a key frame
+    Inter,  // compressed, frames depend on each other
+  };
+
+  Kind kind = Kind::Raw;
+  Ref<GstStructure> caps;  // the media type and the fields that name the format
+  // How the pixels lie in memory: for Bayer the grey format of the same depth, null if compressed.
+  const GstVideoFormatInfo* pixels = nullptr;
+  const char* drm = nullptr;
+  std::array<uint32_t, 3> contiguous{};  // fourccs with all planes in one buffer, best first
+  uint32_t separate = 0;                 // the fourcc with a buffer for each plane
+
+  [[nodiscard]] bool compressed() const { return pixels == nullptr; }
+  [[nodiscard]] bool tiled() const { return pixels != nullptr && GST_VIDEO_FORMAT_INFO_IS_TILED(pixels); }
+  [[nodiscard]] unsigned n_planes() const { return pixels != nullptr ? pixels->n_planes : 1; }
+};
+
+// In order of preference, without the formats that the running GStreamer does not know.
+std::span<const PixelFormat> pixel_formats();
+
+// Null if the table lacks it.
+const PixelFormat* format_of_fourcc(uint32_t fourcc);
+
+}  // namespace v4l2dmabuf

@@ -1,0 +1,150 @@
+#include "stream/capture_stream.hpp"
+
+#include <algorithm>
+#include <cerrno>
+
+#include "buffers/borrowed_buffers.hpp"
+#include "buffers/own_buffers.hpp"
+
+namespace v4l2dmabuf {
+
+CaptureStream::CaptureStream(Endpoint& endpoint, CaptureSetup& setup, Stamper& stamper, const Needs& needs,
+                             bool borrow)
+    : endpoint_(endpoint),
+      setup_(setup),
+      stamper_(stamper),
+      device_(setup.handle().device()),
+      video_(setup.video()),
+      borrowed_(borrow) {
+  if (borrow) {
+    buffers_ =
+        std::make_unique<BorrowedBuffers>(setup.handle().shared_device(), video_, setup.offer(), needs,
+                                          counts_for(needs), [&](const Setup& s) { return setup.fit(s); });
+  } else {
+    setup.follow(needs.wish);
+    own_buffers(needs);
+  }
+  reconsider(needs);
+  stamper_.begin(video_);
+}
+
+BufferCounts CaptureStream::counts_for(const Needs& needs) const {
+  const Settings& settings = endpoint_.current();
+  const int32_t driver_minimum = get_control(device_, V4L2_CID_MIN_BUFFERS_FOR_CAPTURE).value_or(1);
+  const auto floor = static_cast<uint32_t>(std::clamp(driver_minimum, 1, VIDEO_MAX_FRAME));
+  const uint32_t reserve = std::max(floor, 2U);
+  // A consumer that declares nothing still has the frame that it works on, and often the one before.
+  const uint32_t wanted = std::max(std::max(needs.held, 2U) + reserve, settings.min_buffers);
+  return {std::min(wanted, settings.buffer_limit()), settings.buffer_limit(), reserve, floor};
+}
+
+void CaptureStream::own_buffers(const Needs& needs) {
+  const Settings& settings = endpoint_.current();
+  const Sharing sharing = setup_.handle().sharing(settings);
+  OwnBuffers::Origin origin{.exported = sharing.exports, .heap = {}};
+  if (!settings.heap.empty() && !sharing.imports) {
+    throw Error(Fault::Format, "capturing into a dma-heap failed",
+                "the driver or io-mode=mmap rules out importing dma-bufs", "Leave dma-heap unset");
+  }
+  if (!settings.heap.empty()) origin.heap.emplace(settings.heap);
+  // The kernel keeps a cached buffer right for the CPU after DQBUF, but not for another device after the CPU
+  // has written to it. So ask for one only where no device will import it.
+  origin.cached = video_.form != Form::DmaBuf && (!sharing.exports || !needs.video_meta);
+  auto own = std::make_unique<OwnBuffers>(setup_.handle().shared_device(), setup_.format(), setup_.layout(),
+                                          std::move(origin), counts_for(needs), endpoint_.waiter());
+  setup_.handle().track(own->frames());
+  buffers_ = std::move(own);
+}
+
+void CaptureStream::reconsider(const Needs& needs) {
+  always_copy_.reset();
+  if (borrowed_) return;
+  const bool as_assumed = setup_.layout() == default_layout(*video_.format, video_.buffer_size());
+  // Whoever takes dma-buf caps reads the meta, whatever it answers.
+  if (!as_assumed && !needs.video_meta && video_.form != Form::DmaBuf) always_copy_ = CopyReason::NoVideoMeta;
+  if (device_.info().reuses_buffers()) always_copy_ = CopyReason::DriverReusesBuffers;
+}
+
+CaptureStream::Result CaptureStream::next(Deadline deadline) {
+  watched_.clear();
+  const QueueLevel level = buffers_->refill(watched_);
+  endpoint_.stats().buffers.store(level.size, std::memory_order_relaxed);
+  if (level.attachments > 0) endpoint_.stats().attachments += level.attachments;
+  // An empty queue would answer POLLIN with POLLERR.
+  watched_.push_back({device_.fd(), static_cast<short>(level.queued > 0 ? POLLIN | POLLPRI : POLLPRI), 0});
+  endpoint_.wait(watched_, std::min(deadline, level.retry));
+
+  const short ready = watched_.back().revents;
+  if ((ready & (POLLERR | POLLHUP | POLLPRI)) == POLLPRI) return {.frame = {}, .event = true};
+  if (ready == 0) return {};
+  std::optional<Captured> captured = dequeue();
+  if (!captured) {
+    rest_after_false_alarm(ready, endpoint_.waiter());
+    return {};
+  }
+  const bool last = (captured->state.flags & V4L2_BUF_FLAG_LAST) != 0;
+  if (last && !captured->buffer) return {.frame = {}, .ended = true};
+  if (endpoint_.current().latest_frame && video_.format->kind != PixelFormat::Kind::Inter) {
+    captured = newest(std::move(*captured), level.queued);
+  }
+  return {.frame = captured && captured->buffer ? deliver(std::move(*captured)) : nullptr};
+}
+
+std::optional<Captured> CaptureStream::dequeue() {
+  std::optional<Captured> captured = buffers_->dequeue();
+  if (captured && !captured->buffer) {
+    if ((captured->state.flags & V4L2_BUF_FLAG_LAST) == 0) endpoint_.stats().corrupted++;
+    stamper_.discard(captured->state);
+  }
+  return captured;
+}
+
+std::optional<Captured> CaptureStream::newest(Captured captured, uint32_t queued) {
+  for (uint32_t taken = 1;; taken++) {
+    std::optional<Captured> newer = taken < queued ? dequeue() : std::nullopt;
+    // If every buffer was full, the driver has been idle since, and even the last of them is stale.
+    const bool ran_dry = taken == queued && queued > 1;
+    if (!newer && !ran_dry) return captured;
+    if (newer && !newer->buffer) continue;
+    if (captured.buffer) {
+      stamper_.discard(captured.state);
+      endpoint_.stats().dropped++;
+    }
+    if (!newer) return std::nullopt;
+    captured = std::move(*newer);
+  }
+}
+
+void CaptureStream::drop_backlog() {
+  watched_.clear();
+  for (uint32_t left = buffers_->refill(watched_).queued; left > 0 && buffers_->dequeue();) left--;
+  stamper_.skip_ahead();
+}
+
+Ref<GstBuffer> CaptureStream::deliver(Captured captured) {
+  std::optional<CopyReason> reason = always_copy_;
+  if (!reason && captured.starves && endpoint_.current().copy_policy == CopyPolicy::Fallback) {
+    reason = CopyReason::OutOfBuffers;
+  }
+  if (reason && can_copy()) {
+    endpoint_.announce_copy(*reason);
+    captured.buffer = spares_->copy_of(FrameView(captured.buffer.get(), video_));
+    endpoint_.stats().copied++;
+  }
+  stamper_.stamp(captured.buffer.get(), captured.state, !borrowed_);
+  return std::move(captured.buffer);
+}
+
+// Under dma-buf caps a copy must be a dma-buf too, which takes the system heap.
+bool CaptureStream::can_copy() {
+  if (spares_) return true;
+  try {
+    spares_.emplace(*video_.format, video_.buffer_size(),
+                    video_.form == Form::DmaBuf ? std::optional(Heap("system")) : std::nullopt);
+  } catch (const Error&) {
+    endpoint_.reporter().copy_warning("waiting for frames to return", CopyReason::OutOfBuffers);
+  }
+  return spares_.has_value();
+}
+
+}  // namespace v4l2dmabuf

@@ -1,0 +1,57 @@
+#include "stream/handle.hpp"
+
+#include "v4l2/text.hpp"
+
+namespace v4l2dmabuf {
+
+Handle::Handle(const std::string& path, Direction direction)
+    : device_(std::make_shared<Device>(path, direction)),
+      modes_(*device_),
+      support_(QueueSupport::of(*device_)) {}
+
+Sharing Handle::sharing(const Settings& settings) const {
+  if (settings.io_mode == IoMode::Mmap) return {};
+  const bool asked = settings.io_mode == IoMode::DmaBufImport || !settings.heap.empty();
+  const bool export_only = settings.io_mode == IoMode::DmaBuf && support_.exports;
+  return {support_.exports, support_.imports && (device_->captures() ? asked : !export_only)};
+}
+
+uint32_t Handle::contiguous_fourcc(const PixelFormat& format) {
+  for (const uint32_t fourcc : format.contiguous) {
+    if (fourcc != 0 && modes_.offers(fourcc)) return fourcc;
+  }
+  return 0;
+}
+
+uint32_t Handle::separate_fourcc(const PixelFormat& format) {
+  const bool possible = format.separate != 0 && device_->multiplanar();
+  return possible && modes_.offers(format.separate) ? format.separate : 0;
+}
+
+bool Handle::offers(const PixelFormat& format) {
+  return contiguous_fourcc(format) != 0 || separate_fourcc(format) != 0;
+}
+
+size_t Handle::frames_in_the_way() const {
+  const std::shared_ptr<FrameSet> frames = tracked_.lock();
+  if (!frames || support_.orphans) return 0;
+  const FrameSet::Lock lock = frames->lock();
+  return frames->lent();
+}
+
+void Handle::claim(const Waiter& waiter) const {
+  using std::chrono_literals::operator""ms;
+  const Deadline deadline = Clock::now() + 3000ms;
+  while (const size_t count = frames_in_the_way()) {
+    if (Clock::now() >= deadline) {
+      throw Error(
+          Fault::Busy, "restarting the queue failed",
+          text("other elements still hold ", count, " of its frames, and the driver cannot orphan them"),
+          "Release or copy frames on a DRAIN query, and before the format changes");
+    }
+    waiter.sleep(10ms);
+  }
+  require_idle_queue(*device_);
+}
+
+}  // namespace v4l2dmabuf

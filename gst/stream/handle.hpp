@@ -1,0 +1,51 @@
+// An open device and what has been learnt about it.
+#pragma once
+
+#include <memory>
+
+#include "buffers/frame_set.hpp"
+#include "stream/settings.hpp"
+#include "v4l2/modes.hpp"
+#include "v4l2/queue.hpp"
+#include "v4l2/waiter.hpp"
+
+namespace v4l2dmabuf {
+
+// What the driver can do and io-mode allows.
+struct Sharing {
+  bool exports = false;
+  bool imports = false;
+
+  explicit operator bool() const { return exports || imports; }
+};
+
+class Handle {
+ public:
+  Handle(const std::string& path, Direction direction);
+
+  [[nodiscard]] const Device& device() const { return *device_; }
+  [[nodiscard]] const std::shared_ptr<const Device>& shared_device() const { return device_; }
+  [[nodiscard]] Modes& modes() { return modes_; }
+  [[nodiscard]] const QueueSupport& support() const { return support_; }
+  [[nodiscard]] Sharing sharing(const Settings& settings) const;
+  // The fourccs that the device has for a format. Asks for no more of its list than it must.
+  [[nodiscard]] uint32_t contiguous_fourcc(const PixelFormat& format);
+  [[nodiscard]] uint32_t separate_fourcc(const PixelFormat& format);
+  [[nodiscard]] bool offers(const PixelFormat& format);
+
+  // The rest is for the streaming thread.
+
+  // Names the frames that keep the queue busy on a driver that cannot orphan them.
+  void track(const std::shared_ptr<FrameSet>& frames) { tracked_ = frames; }
+  [[nodiscard]] size_t frames_in_the_way() const;
+  // Throws unless the format can be changed now, after a short wait for those frames.
+  void claim(const Waiter& waiter) const;
+
+ private:
+  std::shared_ptr<const Device> device_;
+  Modes modes_;
+  QueueSupport support_;
+  std::weak_ptr<FrameSet> tracked_;
+};
+
+}  // namespace v4l2dmabuf

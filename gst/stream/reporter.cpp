@@ -1,0 +1,100 @@
+#include "stream/reporter.hpp"
+
+#include "v4l2/text.hpp"
+
+namespace v4l2dmabuf {
+namespace {
+
+struct Code {
+  const char* name;
+  GQuark domain;
+  gint code;
+};
+
+Code code_of(Fault fault, bool captures) {
+  const GQuark resource = GST_RESOURCE_ERROR;
+  const gint transfer = captures ? GST_RESOURCE_ERROR_READ : GST_RESOURCE_ERROR_WRITE;
+  switch (fault) {
+    case Fault::NotFound:
+      return {"not-found", resource, GST_RESOURCE_ERROR_NOT_FOUND};
+    case Fault::Permission:
+      return {"permission", resource, GST_RESOURCE_ERROR_NOT_AUTHORIZED};
+    case Fault::Busy:
+      return {"busy", resource, GST_RESOURCE_ERROR_BUSY};
+    case Fault::WrongDevice:
+      return {"wrong-device", resource,
+              captures ? GST_RESOURCE_ERROR_OPEN_READ : GST_RESOURCE_ERROR_OPEN_WRITE};
+    case Fault::Disconnected:
+      return {"disconnected", resource, transfer};
+    case Fault::Format:
+      return {"settings", resource, GST_RESOURCE_ERROR_SETTINGS};
+    case Fault::NoMemory:
+      return {"no-memory", resource, GST_RESOURCE_ERROR_NO_SPACE_LEFT};
+    case Fault::BadFrame:
+      return {"bad-frame", GST_STREAM_ERROR, GST_STREAM_ERROR_FORMAT};
+    case Fault::WouldCopy:
+      return {"copy", GST_STREAM_ERROR, GST_STREAM_ERROR_FAILED};
+    case Fault::Io:
+      break;
+  }
+  return {"io", resource, transfer};
+}
+
+}  // namespace
+
+Error copy_error(const char* operation, CopyReason reason) {
+  const CopyReasonText words = describe(reason);
+  return {Fault::WouldCopy, text(operation, " (", words.name, ")"), words.cause, words.advice};
+}
+
+void Reporter::set_device(const std::string& path) {
+  const std::lock_guard lock(mutex_);
+  device_ = path;
+}
+
+std::string Reporter::device() const {
+  const std::lock_guard lock(mutex_);
+  return device_;
+}
+
+void Reporter::error(const Error& error) const {
+  post(GST_MESSAGE_ERROR, error, nullptr);
+}
+
+void Reporter::warning(const Error& error) const {
+  post(GST_MESSAGE_WARNING, error, nullptr);
+}
+
+void Reporter::copy_warning(const char* operation, CopyReason reason) {
+  const uint32_t bit = 1U << static_cast<unsigned>(reason);
+  if ((warned_.fetch_or(bit) & bit) != 0) return;
+  post(GST_MESSAGE_WARNING, copy_error(operation, reason), describe(reason).name);
+}
+
+void Reporter::post(GstMessageType type, const Error& error, const char* copy_reason) const {
+  // Paths and a driver's strings need not be UTF-8, but a message must be.
+  const Ref<char> path(g_utf8_make_valid(device().c_str(), -1));
+  char* sentence = g_utf8_make_valid(text(path.get(), ": ", error.what()).c_str(), -1);
+  const Code code = code_of(error.fault(), direction_ == Direction::Capture);
+  GstStructure* details =
+      gst_structure_new("details", "device", G_TYPE_STRING, path.get(), "fault", G_TYPE_STRING, code.name,
+                        "errno", G_TYPE_INT, error.code(), nullptr);
+  if (copy_reason != nullptr) gst_structure_set(details, "copy-reason", G_TYPE_STRING, copy_reason, nullptr);
+  GST_CAT_WARNING_OBJECT(category_, element_, "%s", sentence);
+  gst_element_message_full_with_details(element_, type, code.domain, code.code, sentence, nullptr, __FILE__,
+                                        __func__, __LINE__, details);
+}
+
+void Reporter::event(const char* event) const {
+  log(event);
+  const Ref<char> path(g_utf8_make_valid(device().c_str(), -1));
+  GstStructure* structure =
+      gst_structure_new(text("v4l2dmabuf-", event).c_str(), "device", G_TYPE_STRING, path.get(), nullptr);
+  gst_element_post_message(element_, gst_message_new_element(GST_OBJECT_CAST(element_), structure));
+}
+
+void Reporter::log(const std::string& line) const {
+  GST_CAT_INFO_OBJECT(category_, element_, "%s: %s", device().c_str(), line.c_str());
+}
+
+}  // namespace v4l2dmabuf

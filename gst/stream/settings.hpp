@@ -1,0 +1,70 @@
+// The values of the elements' properties.
+#pragma once
+
+#include <optional>
+#include <string>
+
+#include "v4l2/format.hpp"
+
+namespace v4l2dmabuf {
+
+// Numbered as in stock.
+enum class IoMode { Auto, ReadWrite, Mmap, UserPointer, DmaBuf, DmaBufImport };
+enum class CopyPolicy { Fallback, Never };
+
+constexpr const char* default_device(Direction direction) {
+  return direction == Direction::Capture ? "/dev/video0" : "/dev/video1";
+}
+
+// What is set replaces the device's own value.
+struct PartialRect {
+  std::optional<int32_t> left, top;
+  std::optional<uint32_t> width, height;
+
+  [[nodiscard]] Rect over(const Rect& base) const {
+    return {left.value_or(base.left),
+            top.value_or(base.top),
+            {width.value_or(base.size.width), height.value_or(base.size.height)}};
+  }
+  explicit operator bool() const { return left || top || width || height; }
+  bool operator==(const PartialRect&) const = default;
+};
+
+struct Margins {
+  uint32_t top = 0, left = 0, bottom = 0, right = 0;
+  bool operator==(const Margins&) const = default;
+};
+
+struct Settings {
+  // Changing any of these restarts the stream.
+  struct Picture {
+    int32_t connector = -1;
+    v4l2_std_id standard = 0;
+    Fraction aspect;
+    bool force_aspect = true;
+    Margins margins;  // source only
+    bool operator==(const Picture&) const = default;
+  };
+
+  // Sink only.
+  struct Placement {
+    PartialRect crop, overlay;
+    bool operator==(const Placement&) const = default;
+  };
+
+  std::string device;
+  IoMode io_mode = IoMode::Auto;
+  CopyPolicy copy_policy = CopyPolicy::Fallback;
+  uint32_t min_buffers = 0;
+  uint32_t max_buffers = 0;
+  bool reconnect = false;
+  uint64_t timeout = 0;
+  bool latest_frame = false;
+  std::string heap;
+  Picture picture;
+  Placement placement;
+
+  [[nodiscard]] uint32_t buffer_limit() const { return max_buffers != 0 ? max_buffers : UINT32_MAX; }
+};
+
+}  // namespace v4l2dmabuf

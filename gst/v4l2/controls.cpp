@@ -1,0 +1,173 @@
+#include "v4l2/controls.hpp"
+
+#include <algorithm>
+#include <charconv>
+#include <map>
+#include <system_error>
+
+#include "v4l2/text.hpp"
+
+namespace v4l2dmabuf {
+namespace {
+
+using Menu = std::map<int64_t, std::string>;
+
+std::optional<v4l2_query_ext_ctrl> query(const Device& device, uint32_t id) {
+  v4l2_query_ext_ctrl answer{};
+  answer.id = id;
+  if (device.attempt(VIDIOC_QUERY_EXT_CTRL, &answer) == 0) return answer;
+  // Drivers outside the kernel's control framework may have the older ioctl only.
+  v4l2_queryctrl old{};
+  old.id = id;
+  if (device.attempt(VIDIOC_QUERYCTRL, &old) != 0) return std::nullopt;
+  answer.id = old.id;
+  answer.type = old.type;
+  answer.flags = old.flags;
+  answer.minimum = old.minimum;
+  answer.maximum = old.maximum;
+  std::ranges::copy(old.name, std::begin(answer.name));
+  return answer;
+}
+
+std::optional<Control> usable(const std::optional<v4l2_query_ext_ctrl>& answer) {
+  if (!answer || (answer->flags & V4L2_CTRL_FLAG_DISABLED) != 0 || answer->nr_of_dims > 0 ||
+      answer->type == V4L2_CTRL_TYPE_CTRL_CLASS || answer->type >= V4L2_CTRL_COMPOUND_TYPES) {
+    return std::nullopt;
+  }
+  return Control{answer->id,      answer->type,   answer->flags, kernel_string(answer->name),
+                 answer->minimum, answer->maximum};
+}
+
+bool is_menu(const Control& control) {
+  return control.type == V4L2_CTRL_TYPE_MENU || control.type == V4L2_CTRL_TYPE_INTEGER_MENU;
+}
+
+Menu read_menu(const Device& device, const Control& control) {
+  Menu menu;
+  for (int64_t i = std::max<int64_t>(control.min, 0); i <= control.max && i < kEnumerationLimit; i++) {
+    v4l2_querymenu item{};
+    item.id = control.id;
+    item.index = static_cast<uint32_t>(i);
+    if (device.attempt(VIDIOC_QUERYMENU, &item) != 0) continue;  // menus have holes
+    menu[i] = control.type == V4L2_CTRL_TYPE_MENU ? kernel_string(item.name) : text(int64_t{item.value});
+  }
+  return menu;
+}
+
+// A launch line gives a number too large for an int as text.
+std::optional<int64_t> as_number(const ControlValue& value) {
+  if (const auto* number = std::get_if<int64_t>(&value)) return *number;
+  const auto& digits = std::get<std::string>(value);
+  int64_t number = 0;
+  const auto [end, code] = std::from_chars(digits.data(), digits.data() + digits.size(), number);
+  if (code != std::errc() || end != digits.data() + digits.size()) return std::nullopt;
+  return number;
+}
+
+std::optional<int64_t> menu_index(const Menu& menu, const ControlValue& value) {
+  const auto* name = std::get_if<std::string>(&value);
+  for (const auto& [index, label] : menu) {
+    if (name != nullptr && control_name(label) == control_name(*name)) return index;
+  }
+  const auto number = as_number(value);
+  return number && menu.contains(*number) ? number : std::nullopt;
+}
+
+std::optional<int64_t> in_range(const Control& control, const ControlValue& value) {
+  const auto number = as_number(value);
+  if (!number || control.type == V4L2_CTRL_TYPE_BUTTON) return number;
+  if (control.type == V4L2_CTRL_TYPE_BITMASK) {
+    return (static_cast<uint32_t>(*number) & ~static_cast<uint32_t>(control.max)) == 0 ? number
+                                                                                       : std::nullopt;
+  }
+  // The kernel would clamp it without a word.
+  return *number >= control.min && *number <= control.max ? number : std::nullopt;
+}
+
+std::string valid_values(const Control& control, const Menu& menu) {
+  if (control.type == V4L2_CTRL_TYPE_STRING) return text(control.min, " to ", control.max, " characters");
+  if (control.type == V4L2_CTRL_TYPE_BITMASK) return text("the bits of ", static_cast<uint32_t>(control.max));
+  if (!is_menu(control)) return text(control.min, " to ", control.max);
+  std::string list;
+  for (const auto& [index, label] : menu) list += text(list.empty() ? "" : ", ", index, " (", label, ")");
+  return list;
+}
+
+int write(const Device& device, const Control& control, int64_t number, std::string characters) {
+  v4l2_ext_control entry{};
+  entry.id = control.id;
+  if (control.type == V4L2_CTRL_TYPE_STRING) {
+    entry.size = characters.size() + 1;
+    entry.string = characters.data();
+  } else if (control.type == V4L2_CTRL_TYPE_INTEGER64) {
+    entry.value64 = number;
+  } else {
+    v4l2_control simple{control.id, static_cast<int32_t>(number)};
+    return device.attempt(VIDIOC_S_CTRL, &simple);
+  }
+  v4l2_ext_controls request{};
+  request.count = 1;
+  request.controls = &entry;
+  return device.attempt(VIDIOC_S_EXT_CTRLS, &request);
+}
+
+}  // namespace
+
+std::string control_name(const std::string& label) {
+  std::string name;
+  bool gap = false;
+  for (const char letter : label) {
+    const char lower = letter >= 'A' && letter <= 'Z' ? static_cast<char>(letter - 'A' + 'a') : letter;
+    const bool kept = (lower >= 'a' && lower <= 'z') || (lower >= '0' && lower <= '9');
+    if (kept && gap && !name.empty()) name += '_';
+    if (kept) name += lower;
+    gap = !kept;
+  }
+  return name;
+}
+
+std::vector<Control> list_controls(const Device& device) {
+  std::vector<Control> controls;
+  uint32_t last = 0;
+  for (uint32_t i = 0; i < kEnumerationLimit; i++) {
+    const auto answer = query(device, last | V4L2_CTRL_FLAG_NEXT_CTRL);
+    if (!answer || answer->id <= last) break;
+    last = answer->id;
+    if (auto control = usable(answer)) controls.push_back(*control);
+  }
+  // Without NEXT_CTRL, only the standard ids can be found.
+  for (uint32_t id = V4L2_CID_BASE; last == 0 && id < V4L2_CID_LASTP1; id++) {
+    if (auto control = find_control(device, id)) controls.push_back(*control);
+  }
+  return controls;
+}
+
+std::optional<Control> find_control(const Device& device, uint32_t id) {
+  return usable(query(device, id));
+}
+
+std::optional<int32_t> get_control(const Device& device, uint32_t id) {
+  v4l2_control control{id, 0};
+  if (device.attempt(VIDIOC_G_CTRL, &control) != 0) return std::nullopt;
+  return control.value;
+}
+
+std::optional<std::string> set_control(const Device& device, const Control& control,
+                                       const ControlValue& value) {
+  if ((control.flags & V4L2_CTRL_FLAG_READ_ONLY) != 0) return "it is read-only";
+  const std::string spelled = std::visit([](const auto& given) { return text(given); }, value);
+  const Menu menu = is_menu(control) ? read_menu(device, control) : Menu();
+  std::optional<int64_t> number;
+  if (control.type == V4L2_CTRL_TYPE_STRING) {
+    number = in_range(control, static_cast<int64_t>(spelled.size()));
+  } else {
+    number = is_menu(control) ? menu_index(menu, value) : in_range(control, value);
+  }
+  if (!number) return text("'", spelled, "' is out of range. Valid: ", valid_values(control, menu));
+  const int code = write(device, control, *number, spelled);
+  if (code != 0)
+    return text("the driver refuses '", spelled, "' (", std::generic_category().message(code), ")");
+  return std::nullopt;
+}
+
+}  // namespace v4l2dmabuf

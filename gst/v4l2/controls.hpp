@@ -1,0 +1,36 @@
+// A device's controls, under the names that v4l2-ctl gives them.
+#pragma once
+
+#include <optional>
+#include <string>
+#include <variant>
+#include <vector>
+
+#include "v4l2/device.hpp"
+
+namespace v4l2dmabuf {
+
+// A number, or the text of a string control or of a menu item.
+using ControlValue = std::variant<int64_t, std::string>;
+
+struct Control {
+  uint32_t id = 0;
+  uint32_t type = 0;
+  uint32_t flags = 0;
+  std::string label;  // as the driver spells it
+  int64_t min = 0, max = 0;
+};
+
+// "White Balance, Automatic" becomes "white_balance_automatic".
+std::string control_name(const std::string& label);
+
+// Leaves out disabled controls, class headings and arrays.
+std::vector<Control> list_controls(const Device& device);
+std::optional<Control> find_control(const Device& device, uint32_t id);
+
+std::optional<int32_t> get_control(const Device& device, uint32_t id);
+// Returns why the value was not set, with the valid ones; empty if it was.
+std::optional<std::string> set_control(const Device& device, const Control& control,
+                                       const ControlValue& value);
+
+}  // namespace v4l2dmabuf

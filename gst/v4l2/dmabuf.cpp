@@ -1,0 +1,40 @@
+#include "v4l2/dmabuf.hpp"
+
+#include <fcntl.h>
+#include <linux/dma-heap.h>
+#include <sys/ioctl.h>
+#include <sys/stat.h>
+
+#include <cerrno>
+
+#include "v4l2/error.hpp"
+
+namespace v4l2dmabuf {
+
+std::optional<DmaBufInfo> DmaBufInfo::of(int fd) {
+  struct stat status{};
+  if (::fstat(fd, &status) != 0) return std::nullopt;
+  return DmaBufInfo{status.st_ino, static_cast<uint64_t>(status.st_size)};
+}
+
+Heap::Heap(const std::string& name) : path_("/dev/dma_heap/" + name) {
+  constexpr const char* kAdvice = "Set dma-heap to the name of an entry of /dev/dma_heap that you may read";
+  const bool is_name = name.find('/') == std::string::npos;
+  const int fd = is_name ? ::open(path_.c_str(), O_RDONLY | O_CLOEXEC) : -1;
+  const int code = is_name ? errno : EINVAL;
+  if (fd < 0) throw Error::from_errno("opening " + path_, code, kAdvice);
+  fd_ = Fd(fd);
+}
+
+Fd Heap::allocate(size_t size) const {
+  dma_heap_allocation_data request{};
+  request.len = size;
+  request.fd_flags = O_RDWR | O_CLOEXEC;
+  if (TEMP_FAILURE_RETRY(::ioctl(fd_.get(), DMA_HEAP_IOCTL_ALLOC, &request)) < 0) {
+    const int code = errno;
+    throw Error::from_errno("DMA_HEAP_IOCTL_ALLOC on " + path_, code);
+  }
+  return Fd(static_cast<int>(request.fd));
+}
+
+}  // namespace v4l2dmabuf

@@ -1,0 +1,37 @@
+// dma-bufs as the kernel sees them: identity, fences and heaps.
+#pragma once
+
+#include <poll.h>
+
+#include <cstddef>
+#include <cstdint>
+#include <optional>
+#include <string>
+
+#include "v4l2/fd.hpp"
+
+namespace v4l2dmabuf {
+
+// V4L2 ignores a dma-buf's implicit fences, so they are awaited with poll() before every QBUF.
+inline constexpr short kSafeToRead = POLLIN;    // all writers have finished
+inline constexpr short kSafeToWrite = POLLOUT;  // all readers and writers have finished
+
+struct DmaBufInfo {
+  uint64_t id = 0;  // the inode: unlike an fd number, it is not reused and survives dup()
+  uint64_t size = 0;
+
+  static std::optional<DmaBufInfo> of(int fd);
+};
+
+class Heap {
+ public:
+  // `name` is an entry of /dev/dma_heap.
+  explicit Heap(const std::string& name);
+  [[nodiscard]] Fd allocate(size_t size) const;
+
+ private:
+  std::string path_;
+  Fd fd_;
+};
+
+}  // namespace v4l2dmabuf

@@ -1,0 +1,70 @@
+#include "v4l2/error.hpp"
+
+#include <cerrno>
+#include <system_error>
+
+#include "v4l2/text.hpp"
+
+namespace v4l2dmabuf {
+namespace {
+
+struct Meaning {
+  Fault fault;
+  const char* gloss;
+  const char* advice;
+};
+
+Meaning meaning_of(int code) {
+  switch (code) {
+    case ENOENT:
+      return {Fault::NotFound, nullptr, "Check the device property; v4l2-ctl --list-devices shows the nodes"};
+    case EACCES:
+    case EPERM:
+      return {Fault::Permission, nullptr, "Join the group that owns the node, usually 'video'"};
+    case EBUSY:
+      return {Fault::Busy, "the device is busy", "Stop the other program that uses it; fuser shows which"};
+    case ENODEV:
+    case ENXIO:
+      return {Fault::Disconnected, "the device was disconnected",
+              "Plug it in again; with reconnect=true the element waits for it"};
+    case ENOMEM:
+      return {Fault::NoMemory, nullptr,
+              "Lower max-buffers or the frame size, or enlarge the kernel's CMA area"};
+    case EMFILE:
+    case ENFILE:
+      return {Fault::NoMemory, nullptr, "Lower max-buffers or raise the limit on open files"};
+    case ENOSPC:
+      return {Fault::Io, "the bus lacks bandwidth",
+              "Use a smaller or compressed format, or another USB port"};
+    case EPIPE:
+      return {Fault::Io, nullptr, "Check with media-ctl that the formats along the media pipeline agree"};
+    default:
+      return {Fault::Io, nullptr, "The kernel log (dmesg) may have the driver's reason"};
+  }
+}
+
+Error explain(const std::string& operation, int code, const char* advice) {
+  const Meaning meaning = meaning_of(code);
+  std::string cause = std::generic_category().message(code);
+  if (meaning.gloss != nullptr) cause = text(meaning.gloss, " (", cause, ")");
+  return {meaning.fault, operation, cause, advice != nullptr ? advice : meaning.advice, code};
+}
+
+}  // namespace
+
+Error::Error(Fault fault, const std::string& operation, const std::string& cause, const std::string& advice,
+             int code)
+    : fault_(fault),
+      code_(code),
+      operation_(operation),
+      text_(text(operation, ": ", cause, ". ", advice, ".")) {}
+
+Error Error::from_errno(const std::string& operation, int code, const char* advice) {
+  return explain(operation + " failed", code, advice);
+}
+
+Error Error::because(int code) const {
+  return explain(operation_, code, nullptr);
+}
+
+}  // namespace v4l2dmabuf

@@ -1,0 +1,71 @@
+#include "v4l2/nodes.hpp"
+
+#include <glob.h>
+#include <sys/stat.h>
+#include <sys/sysmacros.h>
+
+#include <algorithm>
+#include <fstream>
+#include <optional>
+
+#include "v4l2/text.hpp"
+
+namespace v4l2dmabuf {
+namespace {
+
+std::vector<std::string> matching(const char* pattern) {
+  glob_t found{};
+  std::vector<std::string> paths;
+  // NOLINTNEXTLINE(concurrency-mt-unsafe): only its expansion of "~" is unsafe
+  if (::glob(pattern, 0, nullptr, &found) == 0) paths.assign(found.gl_pathv, found.gl_pathv + found.gl_pathc);
+  ::globfree(&found);
+  return paths;
+}
+
+std::optional<dev_t> device_number(const std::string& path) {
+  struct stat status{};
+  if (::stat(path.c_str(), &status) != 0 || !S_ISCHR(status.st_mode)) return std::nullopt;
+  return status.st_rdev;
+}
+
+std::string first_line(const std::string& path) {
+  std::string line;
+  std::getline(std::ifstream(path), line);
+  return line;
+}
+
+}  // namespace
+
+std::vector<std::string> video_nodes() {
+  std::vector<std::string> nodes = matching("/dev/video[0-9]*");
+  std::ranges::stable_sort(nodes, {}, &std::string::size);
+  return nodes;
+}
+
+std::string stable_path(const std::string& node) {
+  const auto number = device_number(node);
+  for (const char* pattern : {"/dev/v4l/by-id/*", "/dev/v4l/by-path/*"}) {
+    for (const std::string& link : matching(pattern)) {
+      if (number && device_number(link) == number) return link;
+    }
+  }
+  return node;
+}
+
+NodeLabel NodeLabel::of(const std::string& path) {
+  const auto number = device_number(path);
+  if (!number) return {};
+  const std::string folder = text("/sys/dev/char/", major(*number), ":", minor(*number), "/");
+  // `device` is the USB interface; the serial number belongs to its parent.
+  return {first_line(folder + "name"), first_line(folder + "index"), first_line(folder + "device/../serial")};
+}
+
+bool Identity::is(const Device& device) const {
+  // Cheap cameras all have the same serial number, so the port must match too, unless the user named the
+  // device by its id.
+  const bool any_port = device.path().starts_with("/dev/v4l/by-id/");
+  const DeviceInfo& info = device.info();
+  return info.driver == info_.driver && info.card == info_.card && (any_port || info.bus == info_.bus);
+}
+
+}  // namespace v4l2dmabuf

@@ -1,0 +1,39 @@
+// Finding video nodes, and knowing a device again after it was unplugged.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "v4l2/device.hpp"
+
+namespace v4l2dmabuf {
+
+// /dev/video0 and so on, in numerical order.
+std::vector<std::string> video_nodes();
+
+// udev's link to the node under /dev/v4l, or else the node itself.
+std::string stable_path(const std::string& node);
+
+// What sysfs tells of a node. Reading it does not wake the device, as opening it would.
+struct NodeLabel {
+  std::string name;
+  std::string index;   // among the nodes of one device
+  std::string serial;  // USB only
+
+  static NodeLabel of(const std::string& path);
+  bool operator==(const NodeLabel&) const = default;
+};
+
+class Identity {
+ public:
+  explicit Identity(const Device& device) : label_(NodeLabel::of(device.path())), info_(device.info()) {}
+
+  [[nodiscard]] bool could_be(const std::string& path) const { return NodeLabel::of(path) == label_; }
+  [[nodiscard]] bool is(const Device& device) const;
+
+ private:
+  NodeLabel label_;
+  DeviceInfo info_;
+};
+
+}  // namespace v4l2dmabuf

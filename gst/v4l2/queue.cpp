@@ -1,0 +1,253 @@
+#include "v4l2/queue.hpp"
+
+#include <fcntl.h>
+
+#include <algorithm>
+#include <cerrno>
+
+#include "v4l2/text.hpp"
+
+namespace v4l2dmabuf {
+namespace {
+
+constexpr uint32_t kIndexLimit =
+    1024;  // far above any video queue; bounds what a driver can make us allocate
+constexpr uint32_t kStrayLimit = 3;
+constexpr int64_t kNanoseconds = 1'000'000'000;
+
+RequestBuffers buffers_request(const Device& device, v4l2_memory memory, uint32_t count) {
+  RequestBuffers request{};
+  request.count = count;
+  request.type = device.type();
+  request.memory = memory;
+  return request;
+}
+
+}  // namespace
+
+QueueSupport QueueSupport::of(const Device& device) {
+  // With no buffers EXPBUF must fail, but only a driver that lacks it says ENOTTY.
+  v4l2_exportbuffer exported{};
+  exported.type = device.type();
+  exported.index = UINT32_MAX;
+  const bool exports = device.attempt(VIDIOC_EXPBUF, &exported) != ENOTTY;
+
+  // CREATE_BUFS would tell as much, but uvcvideo then locks every other handle out.
+  RequestBuffers request = buffers_request(device, V4L2_MEMORY_MMAP, 0);
+  if (device.attempt(VIDIOC_REQBUFS, &request) == EBUSY) return {exports, exports, exports, true};
+  if (request.capabilities != 0) {
+    return {exports, (request.capabilities & V4L2_BUF_CAP_SUPPORTS_DMABUF) != 0,
+            (request.capabilities & V4L2_BUF_CAP_SUPPORTS_ORPHANED_BUFS) != 0};
+  }
+  request = buffers_request(device, V4L2_MEMORY_DMABUF, 0);
+  return {exports, device.ask(VIDIOC_REQBUFS, &request)};
+}
+
+void require_idle_queue(const Device& device) {
+  // Drivers older than videobuf2 refuse a count of zero, which says nothing about owners.
+  RequestBuffers request = buffers_request(device, V4L2_MEMORY_MMAP, 0);
+  device.ask(VIDIOC_REQBUFS, &request);
+}
+
+// A v4l2_buffer with the plane array that the multi-planar API points to.
+struct Queue::Request {
+  Request(const Queue& queue, uint32_t index) : multiplanar(queue.device_->multiplanar()) {
+    raw.index = index;
+    raw.type = queue.device_->type();
+    raw.memory = queue.memory_;
+    if (multiplanar) {
+      raw.m.planes = planes.data();
+      raw.length = queue.format_.n_planes;
+    }
+  }
+  Request(const Request&) = delete;
+  Request& operator=(const Request&) = delete;
+
+  void write(uint32_t i, const Buffer::Plane& plane) {
+    const bool by_fd = raw.memory == V4L2_MEMORY_DMABUF;
+    if (multiplanar) {
+      planes[i].bytesused = plane.used;
+      planes[i].length = plane.length;
+      planes[i].data_offset = plane.offset;
+      if (by_fd) planes[i].m.fd = plane.fd;
+    } else {
+      raw.bytesused = plane.used;
+      raw.length = plane.length;
+      if (by_fd) raw.m.fd = plane.fd;
+    }
+  }
+
+  [[nodiscard]] Buffer read(uint32_t n_planes) const {
+    // Unsigned, so that a wild stamp wraps instead of overflowing.
+    const uint64_t stamp = static_cast<uint64_t>(raw.timestamp.tv_sec) * kNanoseconds +
+                           static_cast<uint64_t>(raw.timestamp.tv_usec) * 1000;
+    Buffer buffer{raw.index, raw.flags, raw.field, raw.sequence, static_cast<int64_t>(stamp)};
+    buffer.planes[0] = {-1, raw.length, raw.bytesused, 0};
+    for (uint32_t i = 0; multiplanar && i < n_planes; i++) {
+      buffer.planes[i] = {-1, planes[i].length, planes[i].bytesused, planes[i].data_offset};
+    }
+    return buffer;
+  }
+
+  bool multiplanar;
+  v4l2_buffer raw{};
+  std::array<v4l2_plane, kMaxPlanes> planes{};
+};
+
+Queue::Queue(std::shared_ptr<const Device> device, const Format& format, Memory memory, uint32_t count)
+    : device_(std::move(device)),
+      format_(format),
+      memory_(memory == Memory::DmaBuf ? V4L2_MEMORY_DMABUF : V4L2_MEMORY_MMAP),
+      memory_flags_(memory == Memory::CachedMmap ? V4L2_MEMORY_FLAG_NON_COHERENT : 0) {
+  RequestBuffers request = buffers_request(*device_, memory_, count);
+  request.flags = memory_flags_;
+  device_->call(VIDIOC_REQBUFS, &request);
+  if (request.count == 0) {
+    throw Error(Fault::NoMemory, "VIDIOC_REQBUFS failed", text("the driver granted no buffers of ", count),
+                "Lower the frame size, or free the memory that the device uses");
+  }
+  memory_flags_ &= request.flags;  // CREATE_BUFS must repeat what was granted
+  can_shrink_ = (request.capabilities & V4L2_BUF_CAP_SUPPORTS_REMOVE_BUFS) != 0;
+  size_ = std::min(request.count, kIndexLimit);
+  states_.assign(size_, State::Idle);
+}
+
+Queue::~Queue() {
+  // Neither can be helped if it fails: closing the device does both.
+  int type = device_->type();
+  if (streaming_ || queued_ > 0) device_->attempt(VIDIOC_STREAMOFF, &type);
+  RequestBuffers request = buffers_request(*device_, memory_, 0);
+  device_->attempt(VIDIOC_REQBUFS, &request);
+}
+
+CreateBuffers Queue::create_request(uint32_t count) const {
+  CreateBuffers request{};
+  request.count = count;
+  request.memory = memory_;
+  request.format = to_kernel(*device_, format_);
+  request.flags = memory_flags_;
+  return request;
+}
+
+void Queue::probe_limit() {
+  CreateBuffers probe = create_request(0);
+  if (device_->attempt(VIDIOC_CREATE_BUFS, &probe) != 0) {
+    limit_ = 0;
+  } else if ((probe.capabilities & V4L2_BUF_CAP_SUPPORTS_MAX_NUM_BUFFERS) != 0) {
+    limit_ = std::min(probe.max_num_buffers, kIndexLimit);
+  } else {
+    limit_ = VIDEO_MAX_FRAME;
+  }
+}
+
+std::vector<uint32_t> Queue::grow() {
+  if (!limit_) probe_limit();
+  CreateBuffers request = create_request(1);
+  if (size_ >= limit_ || device_->attempt(VIDIOC_CREATE_BUFS, &request) != 0) return {};
+  std::vector<uint32_t> added;
+  for (uint32_t i = 0; i < request.count && request.index < kIndexLimit - i; i++) {
+    const uint32_t index = request.index + i;
+    if (state(index) != State::Absent) continue;
+    if (index >= states_.size()) states_.resize(index + 1, State::Absent);
+    states_[index] = State::Idle;
+    size_++;
+    added.push_back(index);
+  }
+  // A driver that names an index in use would pile up buffers that nobody can reach.
+  if (added.size() != request.count) limit_ = 0;
+  return added;
+}
+
+bool Queue::remove(uint32_t index) {
+  v4l2_remove_buffers request{};
+  request.index = index;
+  request.count = 1;
+  request.type = device_->type();
+  if (!can_shrink_ || state(index) != State::Idle) return false;
+  if (device_->attempt(VIDIOC_REMOVE_BUFS, &request) != 0) return false;
+  states_[index] = State::Absent;
+  size_--;
+  return true;
+}
+
+std::array<PlaneAddress, kMaxPlanes> Queue::addresses(uint32_t index) const {
+  Request request(*this, index);
+  device_->call(VIDIOC_QUERYBUF, &request.raw);
+  if (request.raw.index != index) {
+    throw Error(Fault::Io, "VIDIOC_QUERYBUF failed",
+                text("the driver described buffer ", request.raw.index, " when asked for ", index),
+                "Report it to the driver's maintainers");
+  }
+  if (!request.multiplanar) return {PlaneAddress{request.raw.m.offset, request.raw.length}};
+  std::array<PlaneAddress, kMaxPlanes> result{};
+  std::ranges::transform(request.planes, result.begin(), [](const v4l2_plane& plane) {
+    return PlaneAddress{plane.m.mem_offset, plane.length};
+  });
+  return result;
+}
+
+Fd Queue::export_plane(uint32_t index, uint32_t plane) const {
+  v4l2_exportbuffer request{};
+  request.type = device_->type();
+  request.index = index;
+  request.plane = plane;
+  request.flags = O_CLOEXEC | O_RDWR;
+  device_->call(VIDIOC_EXPBUF, &request);
+  return Fd(request.fd);
+}
+
+int Queue::enqueue(const Buffer& buffer) noexcept {
+  if (state(buffer.index) != State::Idle) return EINVAL;
+  Request request(*this, buffer.index);
+  request.raw.flags = buffer.flags;
+  request.raw.field = buffer.field;
+  request.raw.timestamp.tv_sec = buffer.timestamp / kNanoseconds;
+  request.raw.timestamp.tv_usec = buffer.timestamp % kNanoseconds / 1000;
+  for (uint32_t i = 0; i < format_.n_planes; i++) request.write(i, buffer.planes[i]);
+  if (const int code = device_->attempt(VIDIOC_QBUF, &request.raw); code != 0) return code;
+  states_[buffer.index] = State::Queued;
+  queued_++;
+  return 0;
+}
+
+std::optional<Buffer> Queue::dequeue() {
+  for (uint32_t strangers = 0; strangers <= size_; strangers++) {
+    Request request(*this, 0);
+    const int code = device_->attempt(VIDIOC_DQBUF, &request.raw);
+    if (code == EAGAIN && strangers == 0) return std::nullopt;
+    if (code == EAGAIN) break;
+    if (code != 0) throw ioctl_error(VIDIOC_DQBUF, code);
+    if (!is_queued(request.raw.index)) {
+      // A ring is walked until one of ours comes up. Any other driver has just lost a buffer.
+      if (!device_->info().reuses_buffers()) break;
+      continue;
+    }
+    states_[request.raw.index] = State::Idle;
+    queued_--;
+    strays_ = 0;
+    return request.read(format_.n_planes);
+  }
+  if (++strays_ > kStrayLimit) {
+    throw Error(Fault::Io, "VIDIOC_DQBUF failed", "the driver keeps returning buffers that were not queued",
+                "Report it to the driver's maintainers");
+  }
+  out_of_step_ = true;
+  return std::nullopt;
+}
+
+void Queue::start() {
+  int type = device_->type();
+  device_->call(VIDIOC_STREAMON, &type);
+  streaming_ = true;
+}
+
+void Queue::stop() {
+  int type = device_->type();
+  // STREAMOFF also returns buffers that were queued before any STREAMON.
+  if (streaming_ || queued_ > 0) device_->call(VIDIOC_STREAMOFF, &type);
+  std::ranges::replace(states_, State::Queued, State::Idle);
+  queued_ = 0;
+  streaming_ = out_of_step_ = false;
+}
+
+}  // namespace v4l2dmabuf

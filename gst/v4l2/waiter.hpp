@@ -1,0 +1,46 @@
+// The one way to wait: for file descriptors, until a deadline, unless another thread interrupts.
+#pragma once
+
+#include <poll.h>
+
+#include <atomic>
+#include <chrono>
+#include <vector>
+
+#include "v4l2/fd.hpp"
+
+namespace v4l2dmabuf {
+
+using Clock = std::chrono::steady_clock;
+using Deadline = Clock::time_point;
+inline constexpr Deadline kNever = Deadline::max();
+
+// Thrown out of a wait by a flush or stop.
+struct Interrupted {};
+
+class Waiter {
+ public:
+  Waiter();
+
+  // From any thread. After interrupt(), every wait throws until resume(). wake() only ends one wait.
+  void interrupt();
+  void resume() { interrupted_ = false; }
+  void wake() const;
+
+  // Waits for any of the descriptors, and fills in their `revents`. May return early with none set.
+  void wait(std::vector<pollfd>& watched, Deadline deadline) const;
+  void sleep(Clock::duration duration) const;
+
+ private:
+  Fd event_;
+  int failure_;
+  std::atomic<bool> interrupted_ = false;
+};
+
+// For when poll() said that a device was ready, but it had no buffer. Throws if poll() reported an error.
+void rest_after_false_alarm(short revents, const Waiter& waiter);
+
+// Fills in `revents` without waiting.
+void peek(pollfd* watched, size_t count);
+
+}  // namespace v4l2dmabuf

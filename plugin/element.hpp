@@ -1,0 +1,41 @@
+// What the two element classes share: access to their Endpoint, and the boundary that no exception crosses.
+#pragma once
+
+#include "stream/endpoint.hpp"
+
+namespace v4l2dmabuf {
+
+GType source_get_type();
+GType sink_get_type();
+
+void attach_endpoint(gpointer element, Endpoint& endpoint);
+Endpoint& endpoint_of(gpointer element);
+
+// Adds the pad template.
+void add_video_pad(GstElementClass* klass, GstPadDirection direction);
+// Keeps the device open from READY on.
+GstStateChangeReturn change_state_with_device(GstElement* element, GstStateChange transition,
+                                              GstElementClass* parent_class);
+
+// Runs `work`, which returns a GstFlowReturn or nothing. An error is posted on the bus.
+template <typename Work>
+GstFlowReturn guarded(Endpoint& endpoint, Work&& work) noexcept {
+  try {
+    if constexpr (std::is_void_v<decltype(work())>) {
+      std::forward<Work>(work)();
+      return GST_FLOW_OK;
+    } else {
+      return std::forward<Work>(work)();
+    }
+  } catch (const Interrupted&) {
+    return GST_FLOW_FLUSHING;
+  } catch (const Error& error) {
+    endpoint.reporter().error(error);
+    return error.fault() == Fault::Format ? GST_FLOW_NOT_NEGOTIATED : GST_FLOW_ERROR;
+  } catch (const std::exception& error) {
+    endpoint.reporter().error({Fault::NoMemory, "streaming failed", error.what(), "Free some memory"});
+    return GST_FLOW_ERROR;
+  }
+}
+
+}  // namespace v4l2dmabuf

@@ -1,0 +1,147 @@
+#include "interfaces.hpp"
+
+#include <gst/video/colorbalance.h>
+#include <gst/video/videoorientation.h>
+
+#include <array>
+
+#include "element.hpp"
+
+namespace v4l2dmabuf {
+namespace {
+
+constexpr const char* kControlKey = "v4l2dmabuf-control";
+constexpr std::string_view kScheme = "v4l2dmabuf://";
+
+constexpr std::array<uint32_t, 14> kColourControls{V4L2_CID_BRIGHTNESS,
+                                                   V4L2_CID_CONTRAST,
+                                                   V4L2_CID_SATURATION,
+                                                   V4L2_CID_HUE,
+                                                   V4L2_CID_BLACK_LEVEL,
+                                                   V4L2_CID_AUTO_WHITE_BALANCE,
+                                                   V4L2_CID_DO_WHITE_BALANCE,
+                                                   V4L2_CID_RED_BALANCE,
+                                                   V4L2_CID_BLUE_BALANCE,
+                                                   V4L2_CID_GAMMA,
+                                                   V4L2_CID_EXPOSURE,
+                                                   V4L2_CID_AUTOGAIN,
+                                                   V4L2_CID_GAIN,
+                                                   V4L2_CID_SHARPNESS};
+
+GList* read_channels(const Device& device) {
+  GList* channels = nullptr;
+  for (const uint32_t id : kColourControls) {
+    const auto control = find_control(device, id);
+    if (!control || (control->type != V4L2_CTRL_TYPE_INTEGER && control->type != V4L2_CTRL_TYPE_BOOLEAN))
+      continue;
+    auto* channel =
+        static_cast<GstColorBalanceChannel*>(g_object_new(GST_TYPE_COLOR_BALANCE_CHANNEL, nullptr));
+    channel->label = g_utf8_make_valid(control->label.c_str(), -1);
+    channel->min_value = static_cast<gint>(control->min);
+    channel->max_value = static_cast<gint>(control->max);
+    g_object_set_data(G_OBJECT(channel), kControlKey, GUINT_TO_POINTER(id));
+    channels = g_list_append(channels, channel);
+  }
+  return channels;
+}
+
+// Callers keep the list without a reference, so each device's lives as long as the element.
+const GList* list_channels(GstColorBalance* element) {
+  const auto handle = endpoint_of(element).handle();
+  if (!handle) return nullptr;
+  const DeviceInfo& info = handle->device().info();
+  const std::string key = "v4l2dmabuf-channels " + info.card + info.bus;
+  static std::mutex mutex;
+  const std::lock_guard lock(mutex);
+  if (g_object_get_data(G_OBJECT(element), key.c_str()) == nullptr) {
+    g_object_set_data_full(
+        G_OBJECT(element), key.c_str(), read_channels(handle->device()),
+        [](gpointer list) { g_list_free_full(static_cast<GList*>(list), g_object_unref); });
+  }
+  return static_cast<const GList*>(g_object_get_data(G_OBJECT(element), key.c_str()));
+}
+
+uint32_t control_of(GstColorBalanceChannel* channel) {
+  return GPOINTER_TO_UINT(g_object_get_data(G_OBJECT(channel), kControlKey));
+}
+
+void init_colour_balance(gpointer interface, gpointer /*data*/) {
+  auto* balance = static_cast<GstColorBalanceInterface*>(interface);
+  balance->list_channels = list_channels;
+  balance->set_value = [](GstColorBalance* element, GstColorBalanceChannel* channel, gint value) {
+    if (endpoint_of(element).set_control(control_of(channel), value))
+      gst_color_balance_value_changed(element, channel, value);
+  };
+  balance->get_value = [](GstColorBalance* element, GstColorBalanceChannel* channel) -> gint {
+    return endpoint_of(element).control(control_of(channel)).value_or(0);
+  };
+  balance->get_balance_type = [](GstColorBalance*) { return GST_COLOR_BALANCE_HARDWARE; };
+}
+
+template <uint32_t Id>
+gboolean get_orientation(GstVideoOrientation* element, gint* value) {
+  const auto known = endpoint_of(element).control(Id);
+  if (known) *value = *known;
+  return known.has_value();
+}
+
+template <uint32_t Id>
+gboolean set_orientation(GstVideoOrientation* element, gint value) {
+  return endpoint_of(element).set_control(Id, value);
+}
+
+void init_orientation(gpointer interface, gpointer /*data*/) {
+  auto* orientation = static_cast<GstVideoOrientationInterface*>(interface);
+  orientation->get_hflip = get_orientation<V4L2_CID_HFLIP>;
+  orientation->set_hflip = set_orientation<V4L2_CID_HFLIP>;
+  orientation->get_vflip = get_orientation<V4L2_CID_VFLIP>;
+  orientation->set_vflip = set_orientation<V4L2_CID_VFLIP>;
+  orientation->get_hcenter = get_orientation<V4L2_CID_PAN_ABSOLUTE>;
+  orientation->set_hcenter = set_orientation<V4L2_CID_PAN_ABSOLUTE>;
+  orientation->get_vcenter = get_orientation<V4L2_CID_TILT_ABSOLUTE>;
+  orientation->set_vcenter = set_orientation<V4L2_CID_TILT_ABSOLUTE>;
+}
+
+gboolean set_uri(GstURIHandler* element, const gchar* uri, GError** error) {
+  const bool well_formed = g_ascii_strncasecmp(uri, kScheme.data(), kScheme.size()) == 0;
+  const Ref<char> path(well_formed ? g_uri_unescape_string(uri + kScheme.size(), nullptr) : nullptr);
+  if (!path) {
+    g_set_error(error, GST_URI_ERROR, GST_URI_ERROR_BAD_URI, "'%s' is not like v4l2dmabuf:///dev/video0",
+                uri);
+    return FALSE;
+  }
+  g_object_set(element, "device", *path != '\0' ? path.get() : default_device(Direction::Capture), nullptr);
+  return TRUE;
+}
+
+void init_uri_handler(gpointer interface, gpointer /*data*/) {
+  auto* handler = static_cast<GstURIHandlerInterface*>(interface);
+  handler->get_type = [](GType) { return GST_URI_SRC; };
+  handler->get_protocols = [](GType) {
+    static constexpr std::array<const gchar*, 2> kProtocols{"v4l2dmabuf", nullptr};
+    return kProtocols.data();
+  };
+  handler->get_uri = [](GstURIHandler* element) {
+    const Ref<char> path(g_uri_escape_string(endpoint_of(element).settings().device.c_str(), "/:", FALSE));
+    return g_strdup((std::string(kScheme) + path.get()).c_str());
+  };
+  handler->set_uri = set_uri;
+}
+
+void add_interface(GType element, GType interface, GInterfaceInitFunc init) {
+  const GInterfaceInfo info{init, nullptr, nullptr};
+  g_type_add_interface_static(element, interface, &info);
+}
+
+}  // namespace
+
+void add_picture_interfaces(GType element) {
+  add_interface(element, GST_TYPE_COLOR_BALANCE, init_colour_balance);
+  add_interface(element, GST_TYPE_VIDEO_ORIENTATION, init_orientation);
+}
+
+void add_uri_handler(GType element) {
+  add_interface(element, GST_TYPE_URI_HANDLER, init_uri_handler);
+}
+
+}  // namespace v4l2dmabuf

@@ -1,0 +1,12 @@
+// The GStreamer interfaces of the elements.
+#pragma once
+
+#include <glib-object.h>
+
+namespace v4l2dmabuf {
+
+// GstColorBalance and GstVideoOrientation.
+void add_picture_interfaces(GType element);
+void add_uri_handler(GType element);
+
+}  // namespace v4l2dmabuf

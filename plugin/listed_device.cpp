@@ -1,0 +1,85 @@
+#include "listed_device.hpp"
+
+#include "element.hpp"
+#include "stream/catalog.hpp"
+
+namespace v4l2dmabuf {
+namespace {
+
+GType element_type(GstDevice* device) {
+  return gst_device_has_classes(device, "Source") ? source_get_type() : sink_get_type();
+}
+
+gboolean reconfigure_element(GstDevice* device, GstElement* element) {
+  if (G_OBJECT_TYPE(element) != element_type(device)) return FALSE;
+  const Ref<GstStructure> properties(gst_device_get_properties(device));
+  g_object_set(element, "device", gst_structure_get_string(properties.get(), "device.stable-path"), nullptr);
+  return TRUE;
+}
+
+GstElement* create_element(GstDevice* device, const gchar* name) {
+  const bool source = element_type(device) == source_get_type();
+  GstElement* element = gst_element_factory_make(source ? "v4l2dmabufsrc" : "v4l2dmabufsink", name);
+  if (element != nullptr) reconfigure_element(device, element);
+  return element;
+}
+
+GType listed_device_get_type() {
+  const auto class_init = [](gpointer klass, gpointer) {
+    GST_DEVICE_CLASS(klass)->create_element = create_element;
+    GST_DEVICE_CLASS(klass)->reconfigure_element = reconfigure_element;
+  };
+  static const GType type =
+      g_type_register_static_simple(GST_TYPE_DEVICE, "GstV4l2DmaBufDevice", sizeof(GstDeviceClass),
+                                    class_init, sizeof(GstDevice), nullptr, GTypeFlags{});
+  return type;
+}
+
+Ref<GstStructure> properties_of(const Device& device) {
+  const DeviceInfo& info = device.info();
+  Ref<GstStructure> properties(gst_structure_new("v4l2dmabufdeviceprovider", "v4l2.device.version",
+                                                 G_TYPE_UINT, info.version, "v4l2.device.capabilities",
+                                                 G_TYPE_UINT, info.capabilities, "v4l2.device.device_caps",
+                                                 G_TYPE_UINT, info.node_capabilities, nullptr));
+  const auto set = [&](const char* field, const std::string& value) {
+    gst_structure_set(properties.get(), field, G_TYPE_STRING,
+                      Ref<char>(g_utf8_make_valid(value.c_str(), -1)).get(), nullptr);
+  };
+  set("device.api", "v4l2dmabuf");
+  set("device.path", device.path());
+  set("device.stable-path", stable_path(device.path()));
+  set("v4l2.device.driver", info.driver);
+  set("v4l2.device.card", info.card);
+  set("v4l2.device.bus_info", info.bus);
+  return properties;
+}
+
+Ref<GstDevice> describe(const std::string& node, Direction direction) {
+  Handle handle(node, direction);
+  if (handle.device().info().memory_to_memory()) return nullptr;
+  const Ref<GstCaps> caps = device_caps(&handle, {}, nullptr);
+  if (gst_caps_is_empty(caps.get())) return nullptr;
+  const Ref<GstStructure> properties = properties_of(handle.device());
+  gpointer device =
+      g_object_new(listed_device_get_type(), "display-name",
+                   gst_structure_get_string(properties.get(), "v4l2.device.card"), "device-class",
+                   direction == Direction::Capture ? "Video/Source" : "Video/Sink", "caps", caps.get(),
+                   "properties", properties.get(), nullptr);
+  return Ref<GstDevice>(GST_DEVICE_CAST(gst_object_ref_sink(device)));
+}
+
+}  // namespace
+
+std::vector<Ref<GstDevice>> devices_of_node(const std::string& node) {
+  std::vector<Ref<GstDevice>> devices;
+  for (const Direction direction : {Direction::Capture, Direction::Output}) {
+    try {
+      if (Ref<GstDevice> device = describe(node, direction)) devices.push_back(std::move(device));
+    } catch (const Error& error) {
+      GST_DEBUG("%s: %s", node.c_str(), error.what());
+    }
+  }
+  return devices;
+}
+
+}  // namespace v4l2dmabuf

@@ -1,0 +1,14 @@
+// The GstDevice for a video node.
+#pragma once
+
+#include <string>
+#include <vector>
+
+#include "format/refs.hpp"
+
+namespace v4l2dmabuf {
+
+// One for each direction in which the node streams video; none for a metadata or memory-to-memory node.
+std::vector<Ref<GstDevice>> devices_of_node(const std::string& node);
+
+}  // namespace v4l2dmabuf

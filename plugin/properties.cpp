@@ -1,0 +1,256 @@
+#include "properties.hpp"
+
+#include "element.hpp"
+#include "enums.hpp"
+#include "property.hpp"
+#include "v4l2/connector.hpp"
+#include "v4l2/text.hpp"
+
+namespace v4l2dmabuf {
+namespace {
+
+using Table = std::vector<Property>;
+using Picture = Settings::Picture;
+using Placement = Settings::Placement;
+
+constexpr GParamFlags flags(unsigned bits) {
+  return static_cast<GParamFlags>(bits | static_cast<unsigned>(G_PARAM_STATIC_STRINGS));
+}
+constexpr unsigned kBoth = G_PARAM_READWRITE;
+constexpr GParamFlags kReadOnly = flags(G_PARAM_READABLE);
+constexpr GParamFlags kWhenReady = flags(kBoth | GST_PARAM_MUTABLE_READY);
+constexpr GParamFlags kAnyTime = flags(kBoth | GST_PARAM_MUTABLE_PLAYING);
+
+GParamSpec* count_spec(const char* name, const char* blurb, guint max, GParamFlags when) {
+  return g_param_spec_uint(name, name, blurb, 0, max, 0, when);
+}
+
+GParamSpec* switch_spec(const char* name, const char* blurb, bool on) {
+  return g_param_spec_boolean(name, name, blurb, on, kAnyTime);
+}
+
+GParamSpec* text_spec(const char* name, const char* blurb, const char* initial, GParamFlags when) {
+  return g_param_spec_string(name, name, blurb, initial, when);
+}
+
+GParamSpec* enum_spec(const char* name, const char* blurb, GType type, GParamFlags when) {
+  return g_param_spec_enum(name, name, blurb, type, 0, when);
+}
+
+GParamSpec* int_spec(const char* name, const char* blurb, gint min, gint initial, GParamFlags when) {
+  return g_param_spec_int(name, name, blurb, min, G_MAXINT, initial, when);
+}
+
+Property control(const char* name, const char* blurb, uint32_t id) {
+  return {
+      int_spec(name, blurb, G_MININT, 0, flags(kBoth | GST_PARAM_MUTABLE_PLAYING | GST_PARAM_CONTROLLABLE)),
+      [id](Endpoint& endpoint, GValue* value) { g_value_set_int(value, endpoint.control(id).value_or(0)); },
+      [id](Endpoint& endpoint, const GValue* value) { endpoint.set_control(id, g_value_get_int(value)); }};
+}
+
+void get_flags(const Device& device, GValue* value) {
+  const DeviceInfo& info = device.info();
+  constexpr uint32_t kOthers =
+      V4L2_CAP_VIDEO_OVERLAY | V4L2_CAP_VBI_CAPTURE | V4L2_CAP_VBI_OUTPUT | V4L2_CAP_TUNER | V4L2_CAP_AUDIO;
+  g_value_set_flags(value, (info.node_capabilities & kOthers) |
+                               (info.faces(Direction::Capture) ? V4L2_CAP_VIDEO_CAPTURE : 0) |
+                               (info.faces(Direction::Output) ? V4L2_CAP_VIDEO_OUTPUT : 0));
+}
+
+// Applications read it to label a device that they have not opened.
+void get_device_name(Endpoint& endpoint, GValue* value) {
+  const auto handle = endpoint.handle();
+  try {
+    const DeviceInfo info =
+        handle ? handle->device().info() : Device(endpoint.settings().device, endpoint.direction()).info();
+    g_value_take_string(value, g_utf8_make_valid(info.card.c_str(), -1));
+  } catch (const Error&) {
+    g_value_set_string(value, nullptr);
+  }
+}
+
+void get_norm(Endpoint& endpoint, GValue* value) {
+  const auto handle = endpoint.handle();
+  v4l2_std_id standard = endpoint.settings().picture.standard;
+  if (standard == 0 && handle) standard = get_standard(handle->device());
+  auto* norms = static_cast<GEnumClass*>(g_type_class_peek(norm_get_type()));
+  g_value_set_enum(value, g_enum_get_value(norms, static_cast<gint>(standard)) != nullptr ? standard : 0);
+}
+
+void set_norm(Endpoint& endpoint, const GValue* value) {
+  endpoint.change([&](Settings& settings) { settings.picture.standard = g_value_get_enum(value); });
+}
+
+void get_aspect(Endpoint& endpoint, GValue* value) {
+  const Fraction aspect = endpoint.settings().picture.aspect;
+  g_value_set_string(value, aspect ? text(aspect.num, "/", aspect.den).c_str() : nullptr);
+}
+
+void set_aspect(Endpoint& endpoint, const GValue* value) {
+  const char* spelled = g_value_get_string(value);
+  GValue parsed = G_VALUE_INIT;
+  g_value_init(&parsed, GST_TYPE_FRACTION);
+  const bool valid = spelled != nullptr && gst_value_deserialize(&parsed, spelled) &&
+                     gst_value_get_fraction_numerator(&parsed) > 0;
+  if (spelled != nullptr && !valid) {
+    throw Error(Fault::Format, "pixel-aspect-ratio was not set", text("'", spelled, "' is no ratio"),
+                "Write it like 16/15");
+  }
+  const Fraction aspect =
+      Fraction::of(gst_value_get_fraction_numerator(&parsed), gst_value_get_fraction_denominator(&parsed));
+  endpoint.change([&](Settings& settings) { settings.picture.aspect = aspect; });
+}
+
+void get_crop_bounds(const Device& device, GValue* value) {
+  const Rect bounds = get_selection(device, V4L2_SEL_TGT_CROP_BOUNDS).value_or(Rect{});
+  for (const int64_t number :
+       {int64_t{bounds.left}, int64_t{bounds.top}, int64_t{bounds.size.width}, int64_t{bounds.size.height}}) {
+    GValue item = G_VALUE_INIT;
+    g_value_set_int(g_value_init(&item, G_TYPE_INT), static_cast<gint>(number));
+    gst_value_array_append_and_take_value(value, &item);
+  }
+}
+
+Table stream_properties(const char* device) {
+  constexpr guint kMostBuffers = 1024;
+  return {
+      setting(text_spec("device", "Device node, or a link to one", device, kWhenReady), &Settings::device),
+      setting(enum_spec("io-mode", "Whose buffers to use", io_mode_get_type(), kWhenReady),
+              &Settings::io_mode),
+      setting(enum_spec("copy-policy", "What to do with a frame that cannot be shared",
+                        copy_policy_get_type(), kAnyTime),
+              &Settings::copy_policy),
+      setting(count_spec("min-buffers", "Fewest buffers in the kernel's queue (0 = automatic)", kMostBuffers,
+                         kWhenReady),
+              &Settings::min_buffers),
+      setting(count_spec("max-buffers", "Most buffers in the kernel's queue (0 = the driver's limit)",
+                         kMostBuffers, kWhenReady),
+              &Settings::max_buffers),
+      setting(switch_spec("reconnect", "Wait for an unplugged device and carry on", false),
+              &Settings::reconnect),
+      setting(g_param_spec_uint64("timeout", "timeout",
+                                  "Nanoseconds without progress before a message says so (0 = off)", 0,
+                                  G_MAXUINT64, 0, kAnyTime),
+              &Settings::timeout),
+      {g_param_spec_boxed("io-stats", "io-stats", "Counts of frames, copies, losses and buffers",
+                          GST_TYPE_STRUCTURE, kReadOnly),
+       [](Endpoint& endpoint, GValue* value) {
+         g_value_take_boxed(value, endpoint.stats().to_structure().release());
+       }},
+  };
+}
+
+Table device_properties() {
+  return {
+      {text_spec("device-name", "The device's name for itself", nullptr, kReadOnly), get_device_name},
+      of_device(int_spec("device-fd", "File descriptor of the open device", -1, -1, kReadOnly),
+                [](const Device& device, GValue* value) { g_value_set_int(value, device.fd()); }),
+      of_device(g_param_spec_flags("flags", "flags", "What the open device can do", device_flags_get_type(),
+                                   0, kReadOnly),
+                get_flags),
+      control("brightness", "Picture brightness, in the driver's units", V4L2_CID_BRIGHTNESS),
+      control("contrast", "Picture contrast, in the driver's units", V4L2_CID_CONTRAST),
+      control("saturation", "Colour saturation, in the driver's units", V4L2_CID_SATURATION),
+      control("hue", "Hue, in the driver's units", V4L2_CID_HUE),
+      {g_param_spec_boxed("extra-controls", "extra-controls", "Further controls, by v4l2-ctl's names",
+                          GST_TYPE_STRUCTURE, kAnyTime),
+       [](Endpoint& endpoint, GValue* value) {
+         g_value_take_boxed(value, endpoint.extra_controls().release());
+       },
+       [](Endpoint& endpoint, const GValue* value) {
+         endpoint.set_extra_controls(gst_value_get_structure(value));
+       }},
+      {enum_spec("norm", "Analogue video standard (none = the detected or current one)", norm_get_type(),
+                 kAnyTime),
+       get_norm, set_norm},
+      {text_spec("pixel-aspect-ratio", "Replaces the device's pixel aspect ratio", nullptr, kAnyTime),
+       get_aspect, set_aspect},
+      setting(switch_spec("force-aspect-ratio", "Put the device's pixel aspect ratio in the caps", true),
+              &Settings::picture, &Picture::force_aspect),
+  };
+}
+
+Table source_properties() {
+  const auto margin = [](const char* name, const char* blurb, uint32_t Margins::* side) {
+    return setting(count_spec(name, blurb, G_MAXUINT, kAnyTime), &Settings::picture, &Picture::margins, side);
+  };
+  return {
+      setting(
+          int_spec("input", "Index of the input to capture from (-1 = the current one)", -1, -1, kAnyTime),
+          &Settings::picture, &Picture::connector),
+      setting(switch_spec("latest-frame", "Skip frames that went stale while downstream was busy", false),
+              &Settings::latest_frame),
+      setting(text_spec("dma-heap", "Name of a heap in /dev/dma_heap to capture into", nullptr, kWhenReady),
+              &Settings::heap),
+      margin("crop-top", "Rows for the device to cut off at the top", &Margins::top),
+      margin("crop-left", "Columns for the device to cut off at the left", &Margins::left),
+      margin("crop-bottom", "Rows for the device to cut off at the bottom", &Margins::bottom),
+      margin("crop-right", "Columns for the device to cut off at the right", &Margins::right),
+      of_device(gst_param_spec_array(
+                    "crop-bounds", "crop-bounds", "The area that can be cropped: <x, y, width, height>",
+                    int_spec("rect-value", "One of the four", G_MININT, -1, kReadOnly), kReadOnly),
+                get_crop_bounds),
+  };
+}
+
+Table sink_properties() {
+  const auto position = [](const char* name, const char* blurb, PartialRect Placement::* rect,
+                           std::optional<int32_t> PartialRect::* part) {
+    return setting(int_spec(name, blurb, G_MININT, 0, kAnyTime), &Settings::placement, rect, part);
+  };
+  const auto extent = [](const char* name, const char* blurb, PartialRect Placement::* rect,
+                         std::optional<uint32_t> PartialRect::* part) {
+    return setting(count_spec(name, blurb, G_MAXUINT, kAnyTime), &Settings::placement, rect, part);
+  };
+  return {
+      setting(int_spec("output", "Index of the output to show on (-1 = the current one)", -1, -1, kAnyTime),
+              &Settings::picture, &Picture::connector),
+      position("crop-top", "Top of the VIDIOC_S_CROP rectangle", &Placement::crop, &PartialRect::top),
+      position("crop-left", "Left of the VIDIOC_S_CROP rectangle", &Placement::crop, &PartialRect::left),
+      extent("crop-width", "Width of the VIDIOC_S_CROP rectangle", &Placement::crop, &PartialRect::width),
+      extent("crop-height", "Height of the VIDIOC_S_CROP rectangle", &Placement::crop, &PartialRect::height),
+      position("overlay-top", "Top of the picture on the display", &Placement::overlay, &PartialRect::top),
+      position("overlay-left", "Left of the picture on the display", &Placement::overlay, &PartialRect::left),
+      extent("overlay-width", "Width of the picture on the display", &Placement::overlay,
+             &PartialRect::width),
+      extent("overlay-height", "Height of the picture on the display", &Placement::overlay,
+             &PartialRect::height),
+  };
+}
+
+GQuark row_quark() {
+  return g_quark_from_static_string("v4l2dmabuf-property");
+}
+
+// A property cannot fail, so what goes wrong is a warning.
+template <typename Access, typename Value>
+void access(GObject* element, GParamSpec* spec, Access Property::* member, Value* value) {
+  Endpoint& endpoint = endpoint_of(element);
+  try {
+    (static_cast<Property*>(g_param_spec_get_qdata(spec, row_quark()))->*member)(endpoint, value);
+  } catch (const Error& error) {
+    endpoint.reporter().warning(error);
+  }
+}
+
+}  // namespace
+
+void install_properties(GObjectClass* klass, Direction direction) {
+  klass->get_property = [](GObject* element, guint, GValue* value, GParamSpec* spec) {
+    access(element, spec, &Property::get, value);
+  };
+  klass->set_property = [](GObject* element, guint, const GValue* value, GParamSpec* spec) {
+    access(element, spec, &Property::set, value);
+  };
+  const bool source = direction == Direction::Capture;
+  guint id = 0;
+  for (const Table& table : {stream_properties(default_device(direction)), device_properties(),
+                             source ? source_properties() : sink_properties()}) {
+    for (const Property& row : table) {
+      g_param_spec_set_qdata(row.spec, row_quark(), new Property(row));  // lives as long as the class
+      g_object_class_install_property(klass, ++id, row.spec);
+    }
+  }
+}
+
+}  // namespace v4l2dmabuf

@@ -1,0 +1,12 @@
+// The properties of both elements.
+#pragma once
+
+#include <glib-object.h>
+
+#include "v4l2/device.hpp"
+
+namespace v4l2dmabuf {
+
+void install_properties(GObjectClass* klass, Direction direction);
+
+}  // namespace v4l2dmabuf

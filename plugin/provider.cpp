@@ -1,0 +1,109 @@
+#include "provider.hpp"
+
+#include <map>
+#include <set>
+#include <thread>
+
+#include "listed_device.hpp"
+#include "v4l2/node_watch.hpp"
+#include "v4l2/nodes.hpp"
+
+namespace v4l2dmabuf {
+namespace {
+
+// Keeps a started provider's list up to date, from a thread of its own.
+class Monitor {
+ public:
+  explicit Monitor(GstDeviceProvider* provider) : provider_(provider) {
+    for (const std::string& node : video_nodes()) add(node);
+    thread_ = std::thread([this] { follow(); });
+  }
+  Monitor(const Monitor&) = delete;
+  Monitor& operator=(const Monitor&) = delete;
+  ~Monitor() {
+    watch_.interrupt();
+    thread_.join();
+  }
+
+ private:
+  void follow() {
+    try {
+      while (true) {
+        const NodeWatch::Changes changes = watch_.next();
+        for (const std::string& node : changes.gone) remove(node);
+        for (const std::string& node : changes.settled) add(node);
+      }
+    } catch (const Interrupted&) {
+      GST_DEBUG_OBJECT(provider_, "stopped");
+    } catch (const std::exception& error) {
+      GST_ERROR_OBJECT(provider_, "no longer following hot-plug: %s", error.what());
+    }
+  }
+
+  void add(const std::string& node) {
+    if (!listed_[node].empty()) return;
+    listed_[node] = devices_of_node(node);
+    for (const Ref<GstDevice>& device : listed_[node])
+      gst_device_provider_device_add(provider_, device.get());
+  }
+
+  void remove(const std::string& node) {
+    for (const Ref<GstDevice>& device : listed_[node])
+      gst_device_provider_device_remove(provider_, device.get());
+    listed_.erase(node);
+  }
+
+  GstDeviceProvider* provider_;
+  NodeWatch watch_;
+  std::map<std::string, std::vector<Ref<GstDevice>>> listed_;
+  std::thread thread_;
+};
+
+struct Provider {
+  GstDeviceProvider parent;
+  Monitor* monitor;
+};
+
+GList* probe(GstDeviceProvider* /*provider*/) {
+  GList* list = nullptr;
+  for (const std::string& node : video_nodes()) {
+    for (Ref<GstDevice>& device : devices_of_node(node)) {
+      g_object_force_floating(G_OBJECT(device.get()));  // as the base class expects
+      list = g_list_append(list, device.release());
+    }
+  }
+  return list;
+}
+
+gboolean start(GstDeviceProvider* provider) {
+  try {
+    reinterpret_cast<Provider*>(provider)->monitor = new Monitor(provider);
+    return TRUE;
+  } catch (const std::exception& error) {
+    GST_ERROR_OBJECT(provider, "%s", error.what());
+    return FALSE;
+  }
+}
+
+void class_init(gpointer klass, gpointer /*data*/) {
+  GstDeviceProviderClass* provider = GST_DEVICE_PROVIDER_CLASS(klass);
+  provider->probe = probe;
+  provider->start = start;
+  provider->stop = [](GstDeviceProvider* self) {
+    delete std::exchange(reinterpret_cast<Provider*>(self)->monitor, nullptr);
+  };
+  gst_device_provider_class_set_static_metadata(provider, "V4L2 dma-buf device provider", "Source/Sink/Video",
+                                                "Lists Video4Linux capture and output devices",
+                                                "gst-v4l2dmabuf");
+}
+
+}  // namespace
+
+GType provider_get_type() {
+  static const GType type = g_type_register_static_simple(
+      GST_TYPE_DEVICE_PROVIDER, "GstV4l2DmaBufDeviceProvider", sizeof(GstDeviceProviderClass), class_init,
+      sizeof(Provider), nullptr, GTypeFlags{});
+  return type;
+}
+
+}  // namespace v4l2dmabuf

@@ -1,0 +1,10 @@
+// v4l2dmabufdeviceprovider: lists the video nodes and follows hot-plug.
+#pragma once
+
+#include <glib-object.h>
+
+namespace v4l2dmabuf {
+
+GType provider_get_type();
+
+}  // namespace v4l2dmabuf

@@ -1,0 +1,150 @@
+// v4l2dmabufsink: translates between GstVideoSink and Output.
+#include <gst/video/gstvideosink.h>
+
+#include "element.hpp"
+#include "interfaces.hpp"
+#include "properties.hpp"
+#include "stream/output.hpp"
+
+namespace v4l2dmabuf {
+namespace {
+
+struct Sink {
+  GstVideoSink parent;
+  Output* output;
+};
+
+GstBaseSinkClass* parent_class;
+GstDebugCategory* category;
+
+Output& output_of(gpointer element) {
+  return *static_cast<Sink*>(element)->output;
+}
+
+template <typename Work>
+gboolean succeeds(gpointer element, Work&& work) {
+  return guarded(output_of(element).endpoint(), std::forward<Work>(work)) == GST_FLOW_OK;
+}
+
+// A pause interrupts a wait just as a flush does, but then the work is still to be done.
+template <typename Work>
+GstFlowReturn across_pauses(GstBaseSink* sink, const Work& work) {
+  while (true) {
+    const GstFlowReturn flow = guarded(output_of(sink).endpoint(), work);
+    if (flow != GST_FLOW_FLUSHING) return flow;
+    const GstFlowReturn resumed = gst_base_sink_wait_preroll(sink);
+    if (resumed != GST_FLOW_OK) return resumed;
+  }
+}
+
+GstFlowReturn preroll(GstBaseSink* sink, GstBuffer* frame) {
+  gboolean wanted = FALSE;
+  g_object_get(sink, "show-preroll-frame", &wanted, nullptr);
+  if (!wanted) return GST_FLOW_OK;
+  const GstFlowReturn flow = guarded(output_of(sink).endpoint(), [&] { output_of(sink).preroll(frame); });
+  return flow == GST_FLOW_FLUSHING ? GST_FLOW_OK : flow;  // render() will have another try
+}
+
+GstFlowReturn render(GstBaseSink* sink, GstBuffer* frame) {
+  if (GST_OBJECT_CAST(sink)->control_bindings != nullptr && GST_BUFFER_PTS_IS_VALID(frame)) {
+    const GstClockTime time =
+        gst_segment_to_stream_time(&sink->segment, GST_FORMAT_TIME, GST_BUFFER_PTS(frame));
+    if (GST_CLOCK_TIME_IS_VALID(time)) gst_object_sync_values(GST_OBJECT_CAST(sink), time);
+  }
+  return across_pauses(sink, [&] { output_of(sink).render(frame); });
+}
+
+GstFlowReturn wait_event(GstBaseSink* sink, GstEvent* event) {
+  const GstFlowReturn flow = parent_class->wait_event(sink, event);
+  if (flow != GST_FLOW_OK || GST_EVENT_TYPE(event) != GST_EVENT_EOS) return flow;
+  return across_pauses(sink, [&] { output_of(sink).finish(); });
+}
+
+gboolean event(GstBaseSink* sink, GstEvent* event) {
+  if (GST_EVENT_TYPE(event) == GST_EVENT_FLUSH_STOP) succeeds(sink, [&] { output_of(sink).release(); });
+  return parent_class->event(sink, event);
+}
+
+gboolean query(GstBaseSink* sink, GstQuery* query) {
+  Output& output = output_of(sink);
+  if (GST_QUERY_TYPE(query) == GST_QUERY_ACCEPT_CAPS) {
+    GstCaps* caps = nullptr;
+    gst_query_parse_accept_caps(query, &caps);
+    gst_query_set_accept_caps_result(query, output.accepts(caps));
+    return TRUE;
+  }
+  // The base class would copy the last frame, which helps upstream only when the caps have changed.
+  if (GST_QUERY_TYPE(query) == GST_QUERY_ALLOCATION && output.showing()) {
+    return GST_BASE_SINK_GET_CLASS(sink)->propose_allocation(sink, query);
+  }
+  if (GST_QUERY_TYPE(query) == GST_QUERY_DRAIN) {
+    succeeds(sink, [&] { output.finish(); });
+    succeeds(sink, [&] { output.release(); });
+  }
+  return parent_class->query(sink, query);
+}
+
+gboolean propose_allocation(GstBaseSink* sink, GstQuery* query) {
+  return succeeds(sink,
+                  [&] { return output_of(sink).propose_allocation(query) ? GST_FLOW_OK : GST_FLOW_ERROR; });
+}
+
+void set_base_functions(GstBaseSinkClass* base) {
+  base->start = [](GstBaseSink* sink) { return succeeds(sink, [&] { output_of(sink).start(); }); };
+  base->stop = [](GstBaseSink* sink) { return succeeds(sink, [&] { output_of(sink).stop(); }); };
+  base->get_caps = [](GstBaseSink* sink, GstCaps* filter) { return output_of(sink).caps(filter).release(); };
+  base->set_caps = [](GstBaseSink* sink, GstCaps* caps) {
+    return succeeds(sink, [&] { output_of(sink).set_caps(caps); });
+  };
+  base->propose_allocation = propose_allocation;
+  base->preroll = preroll;
+  base->render = render;
+  base->wait_event = wait_event;
+  base->event = event;
+  base->query = query;
+  base->unlock = [](GstBaseSink* sink) {
+    return succeeds(sink, [&] { endpoint_of(sink).waiter().interrupt(); });
+  };
+  base->unlock_stop = [](GstBaseSink* sink) {
+    return succeeds(sink, [&] { endpoint_of(sink).waiter().resume(); });
+  };
+}
+
+void class_init(gpointer klass, gpointer /*data*/) {
+  parent_class = GST_BASE_SINK_CLASS(g_type_class_peek_parent(klass));
+  GST_DEBUG_CATEGORY_INIT(category, "v4l2dmabufsink", 0, "V4L2 dma-buf sink");
+  install_properties(G_OBJECT_CLASS(klass), Direction::Output);
+  G_OBJECT_CLASS(klass)->finalize = [](GObject* sink) {
+    delete &output_of(sink);
+    G_OBJECT_CLASS(parent_class)->finalize(sink);
+  };
+  GstElementClass* element = GST_ELEMENT_CLASS(klass);
+  gst_element_class_set_static_metadata(element, "V4L2 dma-buf sink", "Sink/Video/Hardware",
+                                        "Shows dma-bufs on a Video4Linux output device", "gst-v4l2dmabuf");
+  add_video_pad(element, GST_PAD_SINK);
+  element->change_state = [](GstElement* sink, GstStateChange transition) {
+    return change_state_with_device(sink, transition, GST_ELEMENT_CLASS(parent_class));
+  };
+  set_base_functions(GST_BASE_SINK_CLASS(klass));
+}
+
+void instance_init(GTypeInstance* instance, gpointer /*klass*/) {
+  auto* output = new Output(reinterpret_cast<GstBaseSink*>(instance), category);
+  reinterpret_cast<Sink*>(instance)->output = output;
+  attach_endpoint(instance, output->endpoint());
+}
+
+}  // namespace
+
+GType sink_get_type() {
+  static const GType type = [] {
+    const GType registered =
+        g_type_register_static_simple(GST_TYPE_VIDEO_SINK, "GstV4l2DmaBufSink", sizeof(GstVideoSinkClass),
+                                      class_init, sizeof(Sink), instance_init, GTypeFlags{});
+    add_picture_interfaces(registered);
+    return registered;
+  }();
+  return type;
+}
+
+}  // namespace v4l2dmabuf

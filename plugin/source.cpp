@@ -1,0 +1,118 @@
+// v4l2dmabufsrc: translates between GstPushSrc and Capture.
+#include <gst/base/gstpushsrc.h>
+
+#include "element.hpp"
+#include "interfaces.hpp"
+#include "properties.hpp"
+#include "stream/capture.hpp"
+
+namespace v4l2dmabuf {
+namespace {
+
+struct Source {
+  GstPushSrc parent;
+  Capture* capture;
+};
+
+GstBaseSrcClass* parent_class;
+GstDebugCategory* category;
+guint prepare_format_signal;
+
+Capture& capture_of(gpointer element) {
+  return *static_cast<Source*>(element)->capture;
+}
+
+template <typename Work>
+gboolean succeeds(gpointer element, Work&& work) {
+  return guarded(capture_of(element).endpoint(), std::forward<Work>(work)) == GST_FLOW_OK;
+}
+
+GstStateChangeReturn change_state(GstElement* element, GstStateChange transition) {
+  capture_of(element).set_playing(GST_STATE_TRANSITION_NEXT(transition) == GST_STATE_PLAYING);
+  return change_state_with_device(element, transition, GST_ELEMENT_CLASS(parent_class));
+}
+
+gboolean negotiate(GstBaseSrc* source) {
+  return succeeds(source, [&] { return capture_of(source).negotiate() ? GST_FLOW_OK : GST_FLOW_FLUSHING; });
+}
+
+gboolean query(GstBaseSrc* source, GstQuery* query) {
+  if (GST_QUERY_TYPE(query) != GST_QUERY_LATENCY) return parent_class->query(source, query);
+  const auto [min, max] = capture_of(source).latency();
+  gst_query_set_latency(query, TRUE, min, max);
+  return TRUE;
+}
+
+GstFlowReturn create(GstPushSrc* source, GstBuffer** frame) {
+  Capture& capture = capture_of(source);
+  const GstFlowReturn flow = guarded(capture.endpoint(), [&] { return capture.next(frame); });
+  if (flow == GST_FLOW_OK && GST_BUFFER_PTS_IS_VALID(*frame)) {
+    gst_object_sync_values(GST_OBJECT_CAST(source), GST_BUFFER_PTS(*frame));
+  }
+  return flow;
+}
+
+void set_base_functions(GstBaseSrcClass* base) {
+  base->start = [](GstBaseSrc* source) { return succeeds(source, [&] { capture_of(source).start(); }); };
+  base->stop = [](GstBaseSrc* source) { return succeeds(source, [&] { capture_of(source).stop(); }); };
+  base->get_caps = [](GstBaseSrc* source, GstCaps* filter) {
+    return endpoint_of(source).caps(filter).release();
+  };
+  base->negotiate = negotiate;
+  base->decide_allocation = [](GstBaseSrc* source, GstQuery* query) {
+    return succeeds(source, [&] { capture_of(source).allocate(query); });
+  };
+  base->query = query;
+  base->unlock = [](GstBaseSrc* source) {
+    return succeeds(source, [&] { endpoint_of(source).waiter().interrupt(); });
+  };
+  base->unlock_stop = [](GstBaseSrc* source) {
+    return succeeds(source, [&] { endpoint_of(source).waiter().resume(); });
+  };
+}
+
+void class_init(gpointer klass, gpointer /*data*/) {
+  parent_class = GST_BASE_SRC_CLASS(g_type_class_peek_parent(klass));
+  GST_DEBUG_CATEGORY_INIT(category, "v4l2dmabufsrc", 0, "V4L2 dma-buf source");
+  install_properties(G_OBJECT_CLASS(klass), Direction::Capture);
+  G_OBJECT_CLASS(klass)->finalize = [](GObject* source) {
+    delete &capture_of(source);
+    G_OBJECT_CLASS(parent_class)->finalize(source);
+  };
+  prepare_format_signal = g_signal_new("prepare-format", G_TYPE_FROM_CLASS(klass), G_SIGNAL_RUN_LAST, 0,
+                                       nullptr, nullptr, nullptr, G_TYPE_NONE, 2, G_TYPE_INT, GST_TYPE_CAPS);
+  GstElementClass* element = GST_ELEMENT_CLASS(klass);
+  gst_element_class_set_static_metadata(element, "V4L2 dma-buf source", "Source/Video/Hardware",
+                                        "Captures from a Video4Linux device into dma-bufs", "gst-v4l2dmabuf");
+  add_video_pad(element, GST_PAD_SRC);
+  element->change_state = change_state;
+  set_base_functions(GST_BASE_SRC_CLASS(klass));
+  GST_PUSH_SRC_CLASS(klass)->create = create;
+}
+
+void instance_init(GTypeInstance* instance, gpointer /*klass*/) {
+  auto* base = reinterpret_cast<GstBaseSrc*>(instance);
+  auto* capture = new Capture(base, category, [base](int fd, GstCaps* caps) {
+    g_signal_emit(base, prepare_format_signal, 0, fd, caps);
+  });
+  reinterpret_cast<Source*>(instance)->capture = capture;
+  attach_endpoint(instance, capture->endpoint());
+  gst_base_src_set_live(base, TRUE);
+  gst_base_src_set_format(base, GST_FORMAT_TIME);
+}
+
+}  // namespace
+
+GType source_get_type() {
+  static const GType type = [] {
+    const GType registered =
+        g_type_register_static_simple(GST_TYPE_PUSH_SRC, "GstV4l2DmaBufSrc", sizeof(GstPushSrcClass),
+                                      class_init, sizeof(Source), instance_init, GTypeFlags{});
+    add_picture_interfaces(registered);
+    add_uri_handler(registered);
+    return registered;
+  }();
+  return type;
+}
+
+}  // namespace v4l2dmabuf
