@@ -1,0 +1,14 @@
+element_suites = ['main_job']
+
+element_sources = []
+foreach suite : element_suites
+  element_sources += suite + '.cpp'
+endforeach
+element_tests = executable('element-tests', element_sources, guest_support,
+  dependencies: [check_dep, gst_app_dep, dependency('threads')],
+  export_dynamic: true)
+
+foreach suite : element_suites
+  test(suite, in_guest, args: [element_tests, suite], suite: 'elements', timeout: 900,
+    env: {'GST_PLUGIN_PATH': plugin_build_dir}, depends: plugin)
+endforeach

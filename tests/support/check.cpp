@@ -1,0 +1,117 @@
+#include "support/check.hpp"
+
+#include <gst/check/gstcheck.h>
+
+#include <filesystem>
+#include <thread>
+#include <vector>
+
+namespace test {
+namespace {
+
+struct Case {
+  std::string suite;
+  const char* name;
+  void (*body)(int);
+  int variants;
+};
+
+std::vector<Case>& all_cases() {
+  static std::vector<Case> cases;
+  return cases;
+}
+
+struct Skipped {
+  std::string reason;
+};
+
+std::string current_note;
+
+// gst-check passes a case one number: here the case's place in the list, and its variant.
+constexpr int kVariantLimit = 100;
+
+void run_case(int number) {
+  const Case& chosen = all_cases()[number / kVariantLimit];
+  tcase_fn_start(chosen.name, chosen.suite.c_str(), 0);
+  g_printerr("-- %s %d\n", chosen.name, number % kVariantLimit);
+  try {
+    chosen.body(number % kVariantLimit);
+  } catch (const Skipped& skipped) {
+    g_print("SKIP: %s: %s\n", chosen.name, skipped.reason.c_str());
+  }
+}
+
+}  // namespace
+
+bool add_case(const char* file, const char* name, void (*body)(int), int variants) {
+  all_cases().push_back({std::filesystem::path(file).stem(), name, body, variants});
+  return true;
+}
+
+void fail_test(const std::string& message, Where where) {
+  const std::string whole = current_note.empty() ? message : text(message, " [", current_note, "]");
+  _ck_assert_failed(where.file_name(), static_cast<int>(where.line()), "", "%.1500s", whole.c_str(), nullptr);
+  std::abort();
+}
+
+void skip(const std::string& reason) {
+  throw Skipped{reason};
+}
+
+void note(const std::string& context) {
+  current_note = context;
+}
+
+std::chrono::seconds patience() {
+  const char* multiplier = g_getenv("CK_TIMEOUT_MULTIPLIER");
+  return std::chrono::seconds(static_cast<int>(30 * (multiplier != nullptr ? g_strtod(multiplier, nullptr) : 1)));
+}
+
+void eventually(const std::string& what, const std::function<bool()>& reached, Where where) {
+  const auto deadline = std::chrono::steady_clock::now() + patience();
+  while (!reached()) {
+    if (std::chrono::steady_clock::now() > deadline) fail_test("waited in vain for " + what, where);
+    std::this_thread::sleep_for(std::chrono::milliseconds(5));
+  }
+}
+
+std::string run(const std::string& command, Where where) {
+  FILE* pipe = popen(command.c_str(), "re");
+  if (pipe == nullptr) fail_test("cannot start " + command, where);
+  std::string output;
+  for (int letter = 0; (letter = fgetc(pipe)) != EOF;) output += static_cast<char>(letter);
+  if (pclose(pipe) != 0) fail_test(text("failed: ", command, "\n", output), where);
+  return output;
+}
+
+std::string read_file(const std::string& path) {
+  char* contents = nullptr;
+  gsize length = 0;
+  if (!g_file_get_contents(path.c_str(), &contents, &length, nullptr)) fail_test("cannot read " + path);
+  return {Ref<char>(contents).get(), length};
+}
+
+void check_contains(const std::string& haystack, const std::string& needle, Where where) {
+  if (haystack.find(needle) == std::string::npos) fail_test(text("no '", needle, "' in '", haystack, "'"), where);
+}
+
+}  // namespace test
+
+// Usage: PROGRAM SUITE
+int main(int argc, char** argv) {
+  gst_check_init(&argc, &argv);
+  const char* name = argc > 1 ? argv[1] : "";
+  Suite* suite = suite_create(name);
+  TCase* group = tcase_create(name);
+  suite_add_tcase(suite, group);
+  tcase_set_timeout(group, 240);
+  int first = 0;
+  bool known = false;
+  for (const test::Case& one : test::all_cases()) {
+    if (one.suite == name) __gst_tcase_add_test(group, test::run_case, one.name, 0, 0, first, first + one.variants);
+    known |= one.suite == name;
+    first += test::kVariantLimit;
+  }
+  if (!known) g_printerr("There is no suite '%s'\n", name);
+  return known ? gst_check_run_suite(suite, name, name) : 1;
+}

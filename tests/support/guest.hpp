@@ -1,0 +1,15 @@
+// Everything that an element test uses. The build precompiles it.
+#pragma once
+
+#include <gst/allocators/allocators.h>
+#include <gst/app/app.h>
+
+#include <algorithm>
+#include <future>
+#include <optional>
+#include <set>
+
+#include "support/feeder.hpp"
+#include "support/kernel.hpp"
+#include "support/quirk.hpp"
+#include "support/rig.hpp"

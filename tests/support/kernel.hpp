@@ -1,0 +1,34 @@
+// What the kernel has seen: copies, attachments and leaks, judged from outside the plugin.
+#pragma once
+
+#include "support/check.hpp"
+
+namespace test {
+
+// Counts the calls of a kernel function from now on.
+class KernelProbe {
+ public:
+  // GStreamer announces each mapping of a dma-buf to the kernel.
+  static KernelProbe cpu_access() { return KernelProbe("dma_buf_begin_cpu_access"); }
+  // vivid must be loaded.
+  static KernelProbe attachments() { return KernelProbe("vb2_vmalloc_attach_dmabuf"); }
+
+  [[nodiscard]] uint64_t count() const { return total() - start_; }
+
+ private:
+  explicit KernelProbe(std::string function);
+  [[nodiscard]] uint64_t total() const;
+
+  std::string function_;
+  uint64_t start_ = 0;
+};
+
+// This process's files and device mappings, and the system's dma-bufs.
+struct Resources {
+  static Resources now();
+  void expect_no_more(Where where = Where::current()) const;
+
+  size_t files = 0, mappings = 0, dmabufs = 0;
+};
+
+}  // namespace test

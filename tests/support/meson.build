@@ -1,0 +1,8 @@
+support_include = include_directories('..', '../../gst')
+check = static_library('check', 'check.cpp', include_directories: support_include, dependencies: gst_check_dep)
+check_dep = declare_dependency(link_whole: check, include_directories: support_include,
+  compile_args: '-DSOURCE_DIR="@0@"'.format(meson.project_source_root()),
+  dependencies: [gst_deps, gst_check_dep])
+
+guest_support = files('feeder.cpp', 'frames.cpp', 'kernel.cpp', 'node.cpp', 'picture.cpp', 'pipeline.cpp',
+  'quirk.cpp', 'rig.cpp')

@@ -1,0 +1,91 @@
+#include "support/rig.hpp"
+
+#include <sys/syscall.h>
+#include <sys/utsname.h>
+
+#include <cerrno>
+
+namespace test {
+namespace {
+
+std::string monitor_of(int output) {
+  return text("/dev/video", 2 + 2 * output);
+}
+
+void wire(int output) {
+  const Node monitor(monitor_of(output));
+  // A picture of the monitor's own would be plain black.
+  monitor.choose("test_pattern", "100% Black");
+  monitor.choose("osd_text_mode", "None");
+  if (!kernel_at_least(6, 11)) return monitor.set("loop_video");
+  const std::string instance = text("00", output + 1);
+  monitor.choose(text("hdmi_", instance, "_0_is_connected_to"), text("Output HDMI ", instance));
+  monitor.choose(text("s_video_", instance, "_0_is_connected_to"), text("Output S-Video ", instance));
+}
+
+}  // namespace
+
+void unload_drivers() {
+  for (const char* name : {"vivid", "v4l2loopback"}) {
+    // The kernel may still be closing the files of the case before.
+    eventually(text(name, " to unload"), [&] { return syscall(SYS_delete_module, name, 0) == 0 || errno == ENOENT; });
+  }
+}
+
+void plug_in(const Rig& rig) {
+  unload_drivers();
+  const int shapes = rig.crops ? 3 : 0;
+  run(text("modprobe vivid n_devs=", rig.outputs + 1, " node_types=0x1,0x101,0x101 vid_cap_nr=0,2,4 ",
+           "vid_out_nr=-1,1,3 num_inputs=3,2,2 input_types=0xb,0xb,0xb num_outputs=2,2,2 output_types=1,1,1 ",
+           "ccs_cap_mode=3,3,3 ccs_out_mode=0,", shapes, ",", shapes, " multiplanar=", int{rig.camera}, ",",
+           int{rig.output}, ",", int{rig.output}, " ", rig.options));
+  if (access(kCamera.c_str(), F_OK) != 0) return;  // the options have moved the nodes
+  const Node camera(kCamera);
+  camera.choose("osd_text_mode", "None");
+  camera.choose("test_pattern", "Horizontal 100% Colorbar");
+  camera.set("show_square");
+  camera.set("show_border");
+  camera.set_mode({});
+  for (int output = 0; output < rig.outputs; output++) wire(output);
+}
+
+void plug_in_loopback(const std::string& options) {
+  run("modprobe v4l2loopback video_nr=20 " + options);
+}
+
+bool kernel_at_least(int major, int minor) {
+  utsname system{};
+  uname(&system);
+  return strverscmp(system.release, text(major, ".", minor).c_str()) >= 0;
+}
+
+Pixels camera_picture(const Mode& mode) {
+  const Node camera(kCamera);
+  camera.set_mode(mode);
+  return camera.capture();
+}
+
+Pixels camera_picture() {
+  return camera_picture(Node(kCamera).mode());
+}
+
+void expect_on_output(const Pixels& pixels, uint32_t width, uint32_t height, int output, Where where) {
+  const Mode shown = Node(text("/dev/video", 1 + 2 * output)).mode();
+  const Node monitor(monitor_of(output));
+  monitor.set_mode({shown.fourcc, width, height, shown.field});
+  const uint32_t fields = shown.field == V4L2_FIELD_ALTERNATE ? 2 : 1;
+  monitor.select(V4L2_SEL_TGT_CROP, {0, 0, width, height * fields});
+  monitor.capture([&](const Pixels& seen) { return seen == pixels; }, where);
+}
+
+void expect_on_output(const Picture& picture, Where where) {
+  expect_on_output(picture.pixels, picture.info.width, picture.info.height, 0, where);
+}
+
+Node unplug(const std::string& path) {
+  Node node(path);
+  node.set("disconnect");
+  return node;
+}
+
+}  // namespace test

@@ -1,0 +1,50 @@
+// The guest's virtual devices: a camera, and outputs that are each wired to a monitor that reads them back.
+#pragma once
+
+#include <array>
+
+#include "support/node.hpp"
+
+namespace test {
+
+inline const std::string kCamera = "/dev/video0";
+inline const std::string kOutput = "/dev/video1";
+inline const std::string kMonitor = "/dev/video2";
+inline const std::string kSecondOutput = "/dev/video3";
+inline const std::string kLoopback = "/dev/video20";
+
+// The camera's inputs. An output has the first two.
+enum Connector : uint32_t { kHdmi, kSVideo, kWebcam };
+
+// vivid's numbers.
+enum Api { kSinglePlanar = 1, kMultiPlanar = 2 };
+inline constexpr std::array kApis{kSinglePlanar, kMultiPlanar};
+
+struct Rig {
+  Api camera = kSinglePlanar;
+  Api output = camera;
+  int outputs = 1;
+  bool crops = true;       // the outputs can crop and compose; they never scale
+  std::string options{};  // further module parameters
+};
+
+// Loads vivid afresh. The camera shows a still picture, in the default Mode.
+void plug_in(const Rig& rig = {});
+void plug_in_loopback(const std::string& options = "");
+void unload_drivers();
+
+bool kernel_at_least(int major, int minor);
+
+// What the camera sends in this mode, or in the one that it was left in.
+Pixels camera_picture(const Mode& mode);
+Pixels camera_picture();
+
+// Waits until the output's monitor shows these pixels in its top left corner.
+void expect_on_output(const Pixels& pixels, uint32_t width, uint32_t height, int output = 0,
+                      Where where = Where::current());
+void expect_on_output(const Picture& picture, Where where = Where::current());
+
+// Unplugs a vivid device. It comes back when this and every other handle to it are closed.
+Node unplug(const std::string& path);
+
+}  // namespace test
