@@ -6,7 +6,7 @@ foreach suite : element_suites
 endforeach
 element_tests = executable('element-tests', element_sources, guest_support,
   dependencies: [check_dep, gst_app_dep, dependency('threads')],
-  export_dynamic: true)
+  export_dynamic: true, override_options: ['optimization=0'])
 
 foreach suite : element_suites
   test(suite, in_guest, args: [element_tests, suite], suite: 'elements', timeout: 900,

@@ -5,6 +5,7 @@
 #include <functional>
 #include <source_location>
 #include <string>
+#include <utility>
 
 #include "format/refs.hpp"
 #include "v4l2/text.hpp"

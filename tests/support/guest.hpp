@@ -1,4 +1,4 @@
-// Everything that an element test uses. The build precompiles it.
+// Everything that an element test uses.
 #pragma once
 
 #include <gst/allocators/allocators.h>
