@@ -1,12 +1,17 @@
-element_suites = ['main_job']
+element_suites = [
+  'formats', 'main_job', 'errors', 'source_buffers', 'source_caps', 'sink_layouts', 'sink_stream', 'compressed',
+]
 
 element_sources = []
 foreach suite : element_suites
   element_sources += suite + '.cpp'
 endforeach
+
+# The tests spend their time waiting for drivers, so they are built for a short compile.
 element_tests = executable('element-tests', element_sources, guest_support,
-  dependencies: [check_dep, gst_app_dep, dependency('threads')],
-  export_dynamic: true, override_options: ['optimization=0'])
+  dependencies: [check_dep, core_dep, gst_app_dep, dependency('threads')],
+  export_dynamic: true,
+  override_options: ['optimization=0'])
 
 foreach suite : element_suites
   test(suite, in_guest, args: [element_tests, suite], suite: 'elements', timeout: 900,

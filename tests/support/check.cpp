@@ -101,6 +101,10 @@ void check_contains(const std::string& haystack, const std::string& needle, Wher
 int main(int argc, char** argv) {
   gst_check_init(&argc, &argv);
   const char* name = argc > 1 ? argv[1] : "";
+  // Loaded once here, rather than in the process of each case.
+  for (const char* factory : {"v4l2dmabufsrc", "v4l2dmabufsink", "appsink", "queue"}) {
+    if (GstElement* element = gst_element_factory_make(factory, nullptr)) gst_object_unref(element);
+  }
   Suite* suite = suite_create(name);
   TCase* group = tcase_create(name);
   suite_add_tcase(suite, group);

@@ -1,14 +1,17 @@
 // Everything that an element test uses.
 #pragma once
 
+#include <fcntl.h>
 #include <gst/allocators/allocators.h>
 #include <gst/app/app.h>
+#include <linux/v4l2-dv-timings.h>
 
 #include <algorithm>
 #include <future>
 #include <optional>
 #include <set>
 
+#include "support/drivers.hpp"
 #include "support/feeder.hpp"
 #include "support/kernel.hpp"
 #include "support/quirk.hpp"

@@ -4,5 +4,5 @@ check_dep = declare_dependency(link_whole: check, include_directories: support_i
   compile_args: '-DSOURCE_DIR="@0@"'.format(meson.project_source_root()),
   dependencies: [gst_deps, gst_check_dep])
 
-guest_support = files('feeder.cpp', 'frames.cpp', 'kernel.cpp', 'node.cpp', 'picture.cpp', 'pipeline.cpp',
+guest_support = files('drivers.cpp', 'feeder.cpp', 'frames.cpp', 'kernel.cpp', 'node.cpp', 'picture.cpp', 'pipeline.cpp',
   'quirk.cpp', 'rig.cpp')

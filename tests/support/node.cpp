@@ -156,12 +156,24 @@ void Node::set_mode(const Mode& mode) const {
   CHECK(format.fmt.pix.pixelformat == mode.fourcc && format.fmt.pix.width == mode.width);
 }
 
-std::string Node::selection(uint32_t target) const {
+std::vector<uint32_t> Node::fourccs() const {
+  std::vector<uint32_t> found;
+  v4l2_fmtdesc entry{};
+  for (entry.type = type_; call(VIDIOC_ENUM_FMT, &entry) == 0; entry.index++) found.push_back(entry.pixelformat);
+  return found;
+}
+
+v4l2_rect Node::rectangle(uint32_t target) const {
   v4l2_selection answer{};
   answer.type = type_;
   answer.target = target;
   must(VIDIOC_G_SELECTION, &answer);
-  return text(answer.r.width, "x", answer.r.height, " at ", answer.r.left, ",", answer.r.top);
+  return answer.r;
+}
+
+std::string Node::selection(uint32_t target) const {
+  const v4l2_rect found = rectangle(target);
+  return text(found.width, "x", found.height, " at ", found.left, ",", found.top);
 }
 
 void Node::select(uint32_t target, v4l2_rect rectangle) const {

@@ -34,6 +34,9 @@ class Node {
   void select_input(uint32_t index) const;
   [[nodiscard]] Mode mode() const;
   void set_mode(const Mode& mode) const;
+  void set_timings(v4l2_dv_timings timings) const { must(VIDIOC_S_DV_TIMINGS, &timings); }
+  [[nodiscard]] std::vector<uint32_t> fourccs() const;
+  [[nodiscard]] v4l2_rect rectangle(uint32_t target) const;
   [[nodiscard]] std::string selection(uint32_t target) const;  // "WxH at X,Y"
   void select(uint32_t target, v4l2_rect rectangle) const;
   // Makes this handle the queue's owner.

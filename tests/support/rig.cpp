@@ -37,7 +37,7 @@ void plug_in(const Rig& rig) {
   const int shapes = rig.crops ? 3 : 0;
   run(text("modprobe vivid n_devs=", rig.outputs + 1, " node_types=0x1,0x101,0x101 vid_cap_nr=0,2,4 ",
            "vid_out_nr=-1,1,3 num_inputs=3,2,2 input_types=0xb,0xb,0xb num_outputs=2,2,2 output_types=1,1,1 ",
-           "ccs_cap_mode=3,3,3 ccs_out_mode=0,", shapes, ",", shapes, " multiplanar=", int{rig.camera}, ",",
+           "ccs_cap_mode=7,3,3 ccs_out_mode=0,", shapes, ",", shapes, " multiplanar=", int{rig.camera}, ",",
            int{rig.output}, ",", int{rig.output}, " ", rig.options));
   if (access(kCamera.c_str(), F_OK) != 0) return;  // the options have moved the nodes
   const Node camera(kCamera);
@@ -45,7 +45,7 @@ void plug_in(const Rig& rig) {
   camera.choose("test_pattern", "Horizontal 100% Colorbar");
   camera.set("show_square");
   camera.set("show_border");
-  camera.set_mode({});
+  set_camera({});
   for (int output = 0; output < rig.outputs; output++) wire(output);
 }
 
@@ -59,10 +59,22 @@ bool kernel_at_least(int major, int minor) {
   return strverscmp(system.release, text(major, ".", minor).c_str()) >= 0;
 }
 
-Pixels camera_picture(const Mode& mode) {
+void set_camera(const Mode& mode) {
   const Node camera(kCamera);
+  camera.select(V4L2_SEL_TGT_CROP, camera.rectangle(V4L2_SEL_TGT_CROP_DEFAULT));
   camera.set_mode(mode);
-  return camera.capture();
+  camera.select(V4L2_SEL_TGT_COMPOSE, {0, 0, mode.width, mode.height});
+}
+
+Pixels camera_picture(const Mode& mode) {
+  set_camera(mode);
+  return Node(kCamera).capture();
+}
+
+void number_the_frames() { Node(kCamera).choose("osd_text_mode", "Counters Only"); }
+
+void need_kernel(int major, int minor, const std::string& feature) {
+  if (!kernel_at_least(major, minor)) skip("this kernel has no " + feature);
 }
 
 Pixels camera_picture() {

@@ -34,6 +34,13 @@ void plug_in_loopback(const std::string& options = "");
 void unload_drivers();
 
 bool kernel_at_least(int major, int minor);
+// Skips the case on an older one.
+void need_kernel(int major, int minor, const std::string& feature);
+
+// The camera's whole picture, scaled to this mode.
+void set_camera(const Mode& mode);
+// Makes each of the camera's frames differ from the others.
+void number_the_frames();
 
 // What the camera sends in this mode, or in the one that it was left in.
 Pixels camera_picture(const Mode& mode);

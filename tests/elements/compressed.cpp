@@ -1,0 +1,95 @@
+// Compressed frames pass through with their sizes and key-frame flags. vivid is made to claim the format.
+#include "support/guest.hpp"
+
+namespace test::compressed {
+
+struct Codec {
+  const char* caps;
+  uint32_t fourcc;
+};
+constexpr auto kCodecs = std::to_array<Codec>({
+    {"image/jpeg", V4L2_PIX_FMT_MJPEG},
+    {"video/x-h264,stream-format=byte-stream,alignment=au", V4L2_PIX_FMT_H264},
+    {"video/x-h265,stream-format=byte-stream,alignment=au", V4L2_PIX_FMT_HEVC},
+});
+
+uint32_t* fourcc_in(const Ioctl& call) {
+  switch (call.request) {
+    case VIDIOC_ENUM_FMT:
+      return &call.as<v4l2_fmtdesc>().pixelformat;
+    case VIDIOC_ENUM_FRAMESIZES:
+      return &call.as<v4l2_frmsizeenum>().pixel_format;
+    case VIDIOC_ENUM_FRAMEINTERVALS:
+      return &call.as<v4l2_frmivalenum>().pixel_format;
+    case VIDIOC_CREATE_BUFS:
+      return &call.as<v4l2_create_buffers>().format.fmt.pix.pixelformat;
+    case VIDIOC_G_FMT:
+    case VIDIOC_S_FMT:
+    case VIDIOC_TRY_FMT:
+      return &call.as<v4l2_format>().fmt.pix.pixelformat;
+    default:
+      return nullptr;
+  }
+}
+
+Quirk::Handler calling_yuyv(uint32_t codec) {
+  return [codec](const Ioctl& call) {
+    uint32_t* fourcc = fourcc_in(call);
+    if (fourcc != nullptr && *fourcc == codec) *fourcc = V4L2_PIX_FMT_YUYV;
+    const int code = call.pass();
+    if (fourcc != nullptr && *fourcc == V4L2_PIX_FMT_YUYV) *fourcc = codec;
+    return code;
+  };
+}
+
+uint32_t size_of(uint64_t sequence) { return 1000 + sequence * 37 % 5000; }
+
+CASE(sizes_and_key_frames_go_from_camera_to_output_with_no_copy) {
+  plug_in();
+  for (const auto& [caps, fourcc] : kCodecs) {
+    note(caps);
+    const Quirk camera(kCamera, Quirk::kEveryIoctl, calling_yuyv(fourcc));
+    const Quirk output(kOutput, Quirk::kEveryIoctl, calling_yuyv(fourcc));
+    std::vector<std::pair<uint32_t, bool>> sent;
+    std::vector<std::pair<uint32_t, bool>> received;
+    const Quirk encoder(kCamera, VIDIOC_DQBUF, after<v4l2_buffer>([&, jpeg = fourcc == V4L2_PIX_FMT_MJPEG](auto& buffer) {
+                          const bool key = sent.size() % 4 == 0;
+                          buffer.bytesused = size_of(buffer.sequence);
+                          if (!jpeg) buffer.flags |= key ? V4L2_BUF_FLAG_KEYFRAME : V4L2_BUF_FLAG_PFRAME;
+                          sent.emplace_back(buffer.bytesused, key || jpeg);
+                        }));
+    const Quirk decoder(kOutput, VIDIOC_QBUF, before<v4l2_buffer>([&](auto& buffer) {
+                          received.emplace_back(buffer.bytesused, (buffer.flags & V4L2_BUF_FLAG_KEYFRAME) != 0);
+                          buffer.bytesused = 320 * 240 * 2;
+                        }));
+    const auto cpu_access = KernelProbe::cpu_access();
+    Pipeline(text("v4l2dmabufsrc num-buffers=10 ! ", caps, " ! v4l2dmabufsink sync=false")).play().await_end();
+    CHECK_EQ(received.size(), 10);
+    CHECK(std::ranges::search(sent, received).size() == 10);
+    CHECK_EQ(cpu_access.count(), 0);
+  }
+}
+
+CASE(a_camera_that_flags_nothing_does_not_make_every_frame_a_delta_unit) {
+  plug_in();
+  const Quirk camera(kCamera, Quirk::kEveryIoctl, calling_yuyv(V4L2_PIX_FMT_H264));
+  const Quirk encoder(kCamera, VIDIOC_DQBUF, after<v4l2_buffer>([](auto& buffer) { buffer.bytesused = size_of(buffer.sequence); }));
+  Pipeline pipeline(capturing("max-buffers=4", "video/x-h264"));
+  for (const Frame& frame : pipeline.play().pull(8)) {
+    CHECK(!frame.has(GST_BUFFER_FLAG_DELTA_UNIT));
+    CHECK_EQ(gst_buffer_get_size(frame.buffer.get()), size_of(frame->offset));
+  }
+  CHECK_EQ(pipeline.warning().copy_reason, "out-of-buffers");
+}
+
+CASE(a_frame_larger_than_the_buffers_of_the_output_is_an_error) {
+  plug_in();
+  const Quirk output(kOutput, Quirk::kEveryIoctl, calling_yuyv(V4L2_PIX_FMT_MJPEG));
+  Feeder sink;
+  CHECK(sink.set_caps("image/jpeg,width=64,height=48"));
+  CHECK_EQ(sink.push(Ref<GstBuffer>(gst_buffer_new_allocate(nullptr, 100'000, nullptr))), GST_FLOW_ERROR);
+  CHECK_HAS(sink.error().text, "100000 bytes exceed");
+  CHECK_EQ(sink.warning().copy_reason, "system-memory");
+}
+
+}  // namespace test::compressed

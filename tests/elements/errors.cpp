@@ -1,0 +1,115 @@
+// Each mistake in setting up gets an error of its own, which names the device, the cause and what to try.
+#include "support/guest.hpp"
+
+namespace test::errors {
+
+std::string on(bool source, const std::string& device, const std::string& properties = "") {
+  if (source) return text("v4l2dmabufsrc device=", device, " ", properties, " ! fakesink");
+  return text("videotestsrc ! v4l2dmabufsink device=", device, " ", properties);
+}
+
+Report error_of(const std::string& description) {
+  note(description);
+  return Pipeline(description).play().error();
+}
+
+void expect(bool source, const std::string& device, const char* fault, int code, const char* words) {
+  const Report report = error_of(on(source, device));
+  CHECK_EQ(report.fault, fault);
+  CHECK_EQ(report.code, code);
+  CHECK_EQ(report.device, device);
+  CHECK(report.text.starts_with(device + ": "));
+  CHECK_HAS(report.text, words);
+}
+
+CASE(a_path_that_is_no_suitable_node_is_named_for_what_it_is) {
+  plug_in();
+  for (const bool source : {true, false}) {
+    const int wrong = source ? GST_RESOURCE_ERROR_OPEN_READ : GST_RESOURCE_ERROR_OPEN_WRITE;
+    expect(source, "/dev/video99", "not-found", GST_RESOURCE_ERROR_NOT_FOUND, "No such file");
+    expect(source, "/dev/null", "wrong-device", wrong, "not a V4L2 device");
+    expect(source, "/etc/os-release", "wrong-device", wrong, "not a V4L2 device");
+    expect(source, "/dev", "wrong-device", wrong, "not a V4L2 device");
+    expect(source, source ? kOutput : kCamera, "wrong-device", wrong, source ? "use v4l2dmabufsink" : "use v4l2dmabufsrc");
+  }
+}
+
+CASE(a_user_without_permission_is_told_which_group_to_join) {
+  plug_in();
+  const Pipeline loads_the_plugins("videotestsrc ! fakesink");
+  CHECK_EQ(seteuid(65534), 0);
+  expect(true, kCamera, "permission", GST_RESOURCE_ERROR_NOT_AUTHORIZED, "'video'");
+  expect(false, kOutput, "permission", GST_RESOURCE_ERROR_NOT_AUTHORIZED, "'video'");
+  CHECK_EQ(seteuid(0), 0);
+}
+
+CASE(a_busy_device_is_reported_and_its_owner_is_not_disturbed) {
+  plug_in();
+  Pipeline owner("v4l2dmabufsrc ! v4l2dmabufsink sync=false");
+  owner.play().await_frames("sink", 1);
+  expect(true, kCamera, "busy", GST_RESOURCE_ERROR_BUSY, "the device is busy");
+  expect(false, kOutput, "busy", GST_RESOURCE_ERROR_BUSY, "the device is busy");
+  owner.await_frames("sink", 5);
+}
+
+CASE(a_device_that_was_busy_in_ready_is_used_in_full_once_it_is_free) {
+  plug_in();
+  Pipeline pipeline("v4l2dmabufsrc ! v4l2dmabufsink sync=false copy-policy=never");
+  {
+    const Node camera(kCamera);
+    const Node output(kOutput);
+    camera.claim();
+    output.claim();
+    CHECK_EQ(pipeline.set_state(GST_STATE_READY), GST_STATE_CHANGE_SUCCESS);
+  }
+  pipeline.play().await_frames("sink", 5);
+}
+
+CASE(impossible_caps_show_what_was_asked_and_the_nearest_mode) {
+  plug_in();
+  const Report size = error_of(capturing("input=2", "video/x-raw,format=NV12,width=650,height=350"));
+  CHECK_EQ(size.fault, "settings");
+  CHECK_HAS(size.text, "width=(int)650");
+  CHECK_HAS(size.text, "The nearest that it offers is video/x-raw, format=(string)NV12, width=(int)640, height=(int)360");
+  const Report format = error_of(capturing("", "image/jpeg"));
+  CHECK_HAS(format.text, "does not offer image/jpeg");
+  CHECK_HAS(format.text, "nearest that it offers is video/x-raw");
+}
+
+CASE(the_sink_says_which_caps_it_lacks) {
+  plug_in();
+  Feeder sink;
+  CHECK(!sink.set_caps("video/x-raw,format=v210,width=320,height=240"));
+  const Report report = sink.warning();
+  CHECK_HAS(report.text, "v210");
+  CHECK_HAS(report.text, "The nearest that it offers is video/x-raw");
+}
+
+CASE(a_size_that_the_output_cannot_show_is_an_error) {
+  plug_in({.crops = false});
+  Feeder sink;
+  CHECK(!sink.set_caps(Picture().caps()));
+  CHECK_HAS(sink.warning().text, "width=(int)1280, height=(int)720");
+}
+
+CASE(properties_that_cannot_work_are_errors) {
+  plug_in();
+  CHECK_HAS(error_of(on(true, kCamera, "min-buffers=8 max-buffers=4")).text, "min-buffers (8) is above max-buffers (4)");
+  CHECK_HAS(error_of(on(true, kCamera, "dma-heap=nonesuch")).text, "/dev/dma_heap/nonesuch");
+  CHECK_HAS(error_of(on(true, kCamera, "dma-heap=../null")).text, "Invalid argument");
+  CHECK_HAS(error_of(on(true, kCamera, "dma-heap=system io-mode=mmap")).text, "Leave dma-heap unset");
+  CHECK_HAS(error_of(on(true, kCamera, "crop-left=700 crop-right=700")).text, "leave nothing of 1280x720");
+  CHECK_HAS(error_of(on(true, kCamera, "input=9")).text, "Valid: 0 (HDMI");
+  CHECK_HAS(error_of(on(false, kOutput, "output=9")).text, "there is no output 9");
+}
+
+CASE(unsupported_io_modes_warn_and_then_work) {
+  plug_in();
+  for (const char* mode : {"rw", "userptr"}) {
+    Pipeline pipeline(capturing(text("io-mode=", mode)));
+    CHECK(pipeline.play().pull().is_dmabuf());
+    CHECK_HAS(pipeline.warning().text, "using io-mode=auto");
+  }
+}
+
+}  // namespace test::errors

@@ -1,0 +1,25 @@
+// Habits of other drivers that more than one suite imitates.
+#pragma once
+
+#include <linux/videodev2.h>
+
+#include <cerrno>
+
+#include "support/quirk.hpp"
+
+namespace test {
+
+// For every ioctl: calls `edit` on the argument of S_FMT and TRY_FMT before the driver sees it.
+Quirk::Handler editing_formats(std::function<void(v4l2_format&)> edit);
+// For every ioctl, on the single-planar API: the stride is always this one.
+Quirk::Handler fixed_stride(uint32_t stride);
+// For VIDIOC_ENUM_FMT: lists this fourcc as one that nobody knows.
+Quirk::Handler hiding(uint32_t fourcc);
+// For VIDIOC_REQBUFS: like Linux before 5.0, does not announce orphaned buffers.
+Quirk::Handler no_orphans();
+// For VIDIOC_DQBUF: no buffer is ever done.
+inline constexpr int kSilent = EAGAIN;
+// Fails the call with this errno value the first `count` times.
+Quirk::Handler failing_at_first(int count, int code);
+
+}  // namespace test
