@@ -44,7 +44,9 @@ Code code_of(Fault fault, bool captures) {
 
 Error copy_error(const char* operation, CopyReason reason) {
   const CopyReasonText words = describe(reason);
-  return {Fault::WouldCopy, text(operation, " (", words.name, ")"), words.cause, words.advice};
+  Error error(Fault::WouldCopy, text(operation, " (", words.name, ")"), words.cause, words.advice);
+  error.set_copy_reason(words.name);
+  return error;
 }
 
 void Reporter::set_device(const std::string& path) {
@@ -58,20 +60,20 @@ std::string Reporter::device() const {
 }
 
 void Reporter::error(const Error& error) const {
-  post(GST_MESSAGE_ERROR, error, nullptr);
+  post(GST_MESSAGE_ERROR, error);
 }
 
 void Reporter::warning(const Error& error) const {
-  post(GST_MESSAGE_WARNING, error, nullptr);
+  post(GST_MESSAGE_WARNING, error);
 }
 
 void Reporter::copy_warning(const char* operation, CopyReason reason) {
   const uint32_t bit = 1U << static_cast<unsigned>(reason);
   if ((warned_.fetch_or(bit) & bit) != 0) return;
-  post(GST_MESSAGE_WARNING, copy_error(operation, reason), describe(reason).name);
+  warning(copy_error(operation, reason));
 }
 
-void Reporter::post(GstMessageType type, const Error& error, const char* copy_reason) const {
+void Reporter::post(GstMessageType type, const Error& error) const {
   // Paths and a driver's strings need not be UTF-8, but a message must be.
   const Ref<char> path(g_utf8_make_valid(device().c_str(), -1));
   char* sentence = g_utf8_make_valid(text(path.get(), ": ", error.what()).c_str(), -1);
@@ -79,7 +81,7 @@ void Reporter::post(GstMessageType type, const Error& error, const char* copy_re
   GstStructure* details =
       gst_structure_new("details", "device", G_TYPE_STRING, path.get(), "fault", G_TYPE_STRING, code.name,
                         "errno", G_TYPE_INT, error.code(), nullptr);
-  if (copy_reason != nullptr) gst_structure_set(details, "copy-reason", G_TYPE_STRING, copy_reason, nullptr);
+  if (const char* reason = error.copy_reason()) gst_structure_set(details, "copy-reason", G_TYPE_STRING, reason, nullptr);
   GST_CAT_WARNING_OBJECT(category_, element_, "%s", sentence);
   gst_element_message_full_with_details(element_, type, code.domain, code.code, sentence, nullptr, __FILE__,
                                         __func__, __LINE__, details);

@@ -34,7 +34,7 @@ class Reporter {
   [[nodiscard]] GstDebugCategory* category() const { return category_; }
 
  private:
-  void post(GstMessageType type, const Error& error, const char* copy_reason) const;
+  void post(GstMessageType type, const Error& error) const;
   [[nodiscard]] std::string device() const;
 
   GstElement* element_;

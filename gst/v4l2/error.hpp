@@ -30,6 +30,9 @@ class Error : public std::exception {
 
   [[nodiscard]] Fault fault() const { return fault_; }
   [[nodiscard]] int code() const { return code_; }
+  // For Fault::WouldCopy: the name of the reason, a string literal. Null otherwise.
+  [[nodiscard]] const char* copy_reason() const { return copy_reason_; }
+  void set_copy_reason(const char* name) { copy_reason_ = name; }
   // The same operation with another cause.
   [[nodiscard]] Error because(int code) const;
   [[nodiscard]] const char* what() const noexcept override { return text_.c_str(); }
@@ -37,6 +40,7 @@ class Error : public std::exception {
  private:
   Fault fault_;
   int code_;
+  const char* copy_reason_ = nullptr;
   std::string operation_;
   std::string text_;
 };

@@ -1,10 +1,6 @@
 // Habits of other drivers that more than one suite imitates.
 #pragma once
 
-#include <linux/videodev2.h>
-
-#include <cerrno>
-
 #include "support/quirk.hpp"
 
 namespace test {

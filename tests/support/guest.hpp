@@ -8,8 +8,10 @@
 
 #include <algorithm>
 #include <future>
+#include <map>
 #include <optional>
 #include <set>
+#include <thread>
 
 #include "support/drivers.hpp"
 #include "support/feeder.hpp"

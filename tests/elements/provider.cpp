@@ -1,0 +1,90 @@
+// Finding devices.
+#include "support/guest.hpp"
+
+namespace test::provider {
+
+using Devices = std::map<std::string, Ref<GstDevice>>;
+
+std::string property_of(GstDevice* device, const char* name) {
+  const Ref<GstStructure> properties(gst_device_get_properties(device));
+  const char* value = properties ? gst_structure_get_string(properties.get(), name) : nullptr;
+  return value != nullptr ? value : "";
+}
+
+// Takes the list. Keyed by path.
+Devices of_api(GList* list, const std::string& api) {
+  Devices devices;
+  for (const GList* item = list; item != nullptr; item = item->next) {
+    Ref<GstDevice> device(GST_DEVICE(item->data));
+    const std::string path = property_of(device.get(), "device.path");
+    if (property_of(device.get(), "device.api") == api) devices[path] = std::move(device);
+  }
+  g_list_free(list);
+  return devices;
+}
+
+Ref<GstDeviceProvider> our_provider() { return Ref<GstDeviceProvider>(gst_device_provider_factory_get_by_name("v4l2dmabufdeviceprovider")); }
+
+CASE(it_lists_video_nodes_with_caps_and_stable_paths) {
+  unload_drivers();
+  // A camera, an output, and nodes for metadata in both directions and for touch.
+  run("modprobe vivid node_types=0xe0101 num_inputs=1 input_types=0 num_outputs=1 output_types=1 && "
+      "mkdir -p /dev/v4l/by-id && ln -sf ../../video0 /dev/v4l/by-id/camera");
+  CHECK_EQ(access("/dev/video3", F_OK), 0);
+  const Devices devices = of_api(gst_device_provider_get_devices(our_provider().get()), "v4l2dmabuf");
+  CHECK_EQ(devices.size(), 2);
+  GstDevice* camera = devices.at(kCamera).get();
+  CHECK(gst_device_has_classes(camera, "Video/Source") && gst_device_has_classes(devices.at(kOutput).get(), "Video/Sink"));
+  CHECK_EQ(property_of(camera, "device.stable-path"), "/dev/v4l/by-id/camera");
+  CHECK_EQ(property_of(camera, "v4l2.device.driver"), "vivid");
+  const Ref<GstCaps> mode(gst_caps_from_string(Picture("NV12", 640, 360).dmabuf_caps().c_str()));
+  CHECK(gst_caps_can_intersect(Ref<GstCaps>(gst_device_get_caps(camera)).get(), mode.get()));
+
+  Pipeline pipeline("capsfilter name=filter caps=video/x-raw,width=320 ! " + kAppSink);
+  GstElement* source = gst_device_create_element(camera, "src");
+  CHECK(gst_bin_add(GST_BIN(pipeline.get()), source) && gst_element_link(source, pipeline["filter"]));
+  CHECK_EQ(pipeline.property("src", "device"), "/dev/v4l/by-id/camera");
+  CHECK(pipeline.play().pull().is_dmabuf());
+  CHECK(!gst_device_reconfigure_element(devices.at(kOutput).get(), source));
+  run("rm -r /dev/v4l");
+}
+
+CASE(it_skips_a_memory_to_memory_node) {
+  plug_in();
+  const Quirk codec(kCamera, VIDIOC_QUERYCAP, after<v4l2_capability>([](auto& answer) { answer.device_caps |= V4L2_CAP_VIDEO_M2M; }));
+  const Devices devices = of_api(gst_device_provider_get_devices(our_provider().get()), "v4l2dmabuf");
+  CHECK(!devices.contains(kCamera) && devices.contains(kMonitor));
+}
+
+CASE(it_follows_hot_plug) {
+  unload_drivers();
+  const Ref<GstDeviceProvider> provider = our_provider();
+  const Ref<GstBus> bus(gst_device_provider_get_bus(provider.get()));
+  const auto expect = [&](GstMessageType type, size_t count) {
+    GstMessage* message = gst_bus_timed_pop(bus.get(), patience().count() * GST_SECOND);
+    CHECK(message != nullptr && GST_MESSAGE_TYPE(message) == type);
+    gst_message_unref(message);
+    CHECK_EQ(of_api(gst_device_provider_get_devices(provider.get()), "v4l2dmabuf").size(), count);
+  };
+  CHECK(gst_device_provider_start(provider.get()));
+  for (int round = 0; round < 2; round++) {
+    run("modprobe vivid node_types=0x1 num_inputs=1 input_types=3");
+    expect(GST_MESSAGE_DEVICE_ADDED, 1);
+    unload_drivers();
+    expect(GST_MESSAGE_DEVICE_REMOVED, 0);
+  }
+  gst_device_provider_stop(provider.get());
+}
+
+CASE(a_monitor_uses_it_and_it_hides_no_other_provider) {
+  const Ref<GstDeviceMonitor> monitor(gst_device_monitor_new());
+  gst_device_monitor_add_filter(monitor.get(), "Video/Source", nullptr);
+  gchar** names = gst_device_monitor_get_providers(monitor.get());
+  CHECK(g_strv_contains(names, "v4l2dmabufdeviceprovider") && g_strv_contains(names, "v4l2deviceprovider"));
+  g_strfreev(names);
+  CHECK(gst_device_provider_start(our_provider().get()));
+  CHECK(gst_device_provider_get_hidden_providers(our_provider().get()) == nullptr);
+  gst_device_provider_stop(our_provider().get());
+}
+
+}  // namespace test::provider

@@ -1,0 +1,140 @@
+// HDMI and analogue inputs, and other reasons to negotiate again.
+#include "support/guest.hpp"
+
+namespace test::signals {
+
+void send_timings(const char* name) {
+  const Node camera(kCamera);
+  camera.choose("dv_timings", name);
+  camera.choose("dv_timings_signal_mode", "Selected DV Timings");
+}
+
+Frame first_with_width(Pipeline& pipeline, const std::string& width) {
+  Frame frame;
+  pipeline.await("a width of " + width, [&] { return (frame = pipeline.pull()).field("width") == width; });
+  return frame;
+}
+
+CASE(it_locks_onto_the_detected_timings_and_follows_a_change) {
+  plug_in();
+  send_timings("640x480p59");
+  Pipeline pipeline(capturing());
+  const Frame old = pipeline.play().pull();
+  const Pixels pixels = old.pixels();
+  CHECK_EQ(old.field("width") + "x" + old.field("height"), "640x480");
+  send_timings("720x576p50");
+  const Frame changed = first_with_width(pipeline, "720");
+  CHECK_EQ(changed.field("framerate"), "50/1");
+  CHECK(changed.has(GST_BUFFER_FLAG_DISCONT) && changed->pts > old->pts);
+  CHECK_HAS(run("v4l2-ctl -d0 --get-dv-timings"), "Active height: 576");
+  CHECK(old.pixels() == pixels);
+}
+
+CASE(a_pair_follows_a_change_of_timings_with_no_copy) {
+  plug_in();
+  Pipeline pipeline("v4l2dmabufsrc ! v4l2dmabufsink sync=false copy-policy=never enable-last-sample=false");
+  pipeline.play().await_frames("sink", 2);
+  const auto cpu_access = KernelProbe::cpu_access();
+  send_timings("640x480p59");
+  pipeline.await("the output to follow", [] { return Node(kOutput).mode().width == 640; });
+  pipeline.await_frames("sink", 3);
+  CHECK_EQ(cpu_access.count(), 0);
+}
+
+CASE(it_locks_onto_the_detected_standard) {
+  plug_in();
+  const Node camera(kCamera);
+  camera.select_input(kSVideo);
+  camera.choose("standard", "NTSC-M");
+  camera.choose("standard_signal_mode", "Selected Standard");
+  CHECK_EQ(Pipeline(capturing()).play().pull().field("height"), "480");
+  CHECK_EQ(Pipeline(capturing("norm=PAL")).play().pull().field("height"), "576");
+}
+
+CASES(loss_and_return_of_the_signal_are_reported, 2) {
+  plug_in();
+  const Node camera(kCamera);
+  camera.select_input(variant == 0 ? kHdmi : kSVideo);
+  const std::string control = variant == 0 ? "dv_timings_signal_mode" : "standard_signal_mode";
+  Pipeline pipeline("v4l2dmabufsrc ! fakesink");
+  pipeline.play().await_frames("src", 2);
+  for (const char* loss : {"No Signal", "No Lock"}) {
+    camera.choose(control, loss);
+    CHECK_EQ(pipeline.await_message("v4l2dmabuf-signal-lost").device, kCamera);
+    camera.choose(control, "Current");
+    pipeline.await_message("v4l2dmabuf-signal-restored");
+    pipeline.await_frames("src", 2);
+  }
+}
+
+// A tc358743 behind a CSI receiver.
+CASE(a_receiver_that_will_not_stream_without_a_signal_is_waited_for) {
+  plug_in();
+  const Node camera(kCamera);
+  camera.choose("dv_timings_signal_mode", "No Signal");
+  std::optional<Quirk> refuses(std::in_place, kCamera, VIDIOC_STREAMON, ENOLINK);
+  Pipeline pipeline(capturing());
+  pipeline.play().await_message("v4l2dmabuf-signal-lost");
+  eventually("an attempt to stream", [&] { return refuses->calls() > 0; });
+  refuses.reset();
+  send_timings("640x480p59");
+  pipeline.await_message("v4l2dmabuf-signal-restored");
+  CHECK_EQ(pipeline.pull().field("width"), "640");
+}
+
+CASE(new_caps_take_effect_while_old_frames_are_held) {
+  plug_in();
+  Pipeline pipeline(capturing("", Picture().caps()));
+  const std::vector<Frame> old = pipeline.play().pull(3);
+  const Pixels pixels = old[0].pixels();
+  pipeline.set("filter", "caps", Picture("NV12", 352, 288).caps());
+  const Frame fresh = first_with_width(pipeline, "352");
+  CHECK(fresh.is_dmabuf() && fresh->offset > old[2]->offset);
+  for (const Frame& frame : old) CHECK(frame.pixels() == pixels);
+}
+
+CASE(without_orphaning_it_asks_for_its_frames_back) {
+  plug_in();
+  const Quirk old_kernel(kCamera, VIDIOC_REQBUFS, no_orphans());
+  Pipeline pipeline(text("v4l2dmabufsrc ! capsfilter name=filter caps=", Picture().caps(), " ! v4l2dmabufsink sync=false"));
+  pipeline.play().await_frames("sink", 3);
+  pipeline.set("filter", "caps", Picture("NV12", 352, 288).caps());
+  pipeline.await("the new size", [] { return Node(kOutput).mode().width == 352; });
+  pipeline.await_frames("sink", 3);
+}
+
+CASE(without_orphaning_it_says_what_blocks_a_change) {
+  plug_in();
+  const Quirk old_kernel(kCamera, VIDIOC_REQBUFS, no_orphans());
+  Pipeline pipeline(capturing("", Picture().caps()));
+  pipeline.set("out", "drop", "true");
+  const std::vector<Frame> old = pipeline.play().pull(2);
+  pipeline.set("filter", "caps", Picture("NV12").caps());
+  const Report report = pipeline.error();
+  CHECK_EQ(report.fault, "busy");
+  CHECK_HAS(report.text, "of its frames, and the driver cannot orphan them");
+}
+
+CASE(a_new_tee_branch_restarts_nothing_and_loses_no_frame) {
+  plug_in();
+  std::atomic<uint64_t> dequeued = 0;
+  const Quirk count(kCamera, VIDIOC_DQBUF, after<v4l2_buffer>([&](auto&) { dequeued++; }));
+  const Quirk starts(kCamera, VIDIOC_STREAMON);
+  Pipeline pipeline("v4l2dmabufsrc ! tee name=t ! v4l2dmabufsink sync=false");
+  pipeline.play().await_frames("sink", 3);
+  const uint64_t skipped = dequeued - pipeline.stats("src").frames;
+  GstElement* branch = gst_parse_bin_from_description("queue ! fakesink async=false", TRUE, nullptr);
+  gst_bin_add(GST_BIN(pipeline.get()), branch);
+  gst_element_sync_state_with_parent(branch);
+  CHECK(gst_element_link(pipeline["t"], branch));
+  gst_pad_push_event(pipeline.pad("sink", "sink").get(), gst_event_new_reconfigure());
+  const auto cpu_access = KernelProbe::cpu_access();
+  pipeline.await_frames("sink", 10);
+  gst_element_send_event(pipeline.get(), gst_event_new_eos());
+  pipeline.await_end();
+  CHECK_EQ(starts.calls(), 1);
+  CHECK(dequeued - pipeline.stats("sink").frames <= skipped + 1);  // one may be cut off by the end
+  CHECK_EQ(cpu_access.count(), 0);
+}
+
+}  // namespace test::signals

@@ -1,0 +1,102 @@
+// State changes, flushes, caps changes and releases, mixed at random from several threads.
+#include <random>
+#include <thread>
+
+#include "support/guest.hpp"
+
+namespace test::stress {
+
+// Keeps frames from a pad and lets go of them later, on a thread of its own.
+class Hoarder {
+ public:
+  explicit Hoarder(Ref<GstPad> pad) : pad_(std::move(pad)) {
+    const auto keep = [](GstPad*, GstPadProbeInfo* info, gpointer self) {
+      static_cast<Hoarder*>(self)->add(GST_PAD_PROBE_INFO_BUFFER(info));
+      return GST_PAD_PROBE_OK;
+    };
+    gst_pad_add_probe(pad_.get(), GST_PAD_PROBE_TYPE_BUFFER, keep, this, nullptr);
+  }
+
+ private:
+  void add(GstBuffer* buffer) {
+    const std::lock_guard lock(mutex_);
+    kept_.emplace_back(kept_.size() % 2 == 0 ? gst_buffer_ref(buffer) : gst_buffer_copy(buffer));
+    added_.notify_all();
+  }
+
+  void release(const std::stop_token& stop) {
+    for (size_t batch = 1; !stop.stop_requested(); batch = batch % 7 + 1) {
+      std::vector<Ref<GstBuffer>> old;  // goes after the lock
+      std::unique_lock lock(mutex_);
+      added_.wait(lock, stop, [&] { return kept_.size() >= batch; });
+      old.swap(kept_);
+    }
+  }
+
+  Ref<GstPad> pad_;
+  std::mutex mutex_;
+  std::condition_variable_any added_;
+  std::vector<Ref<GstBuffer>> kept_;
+  std::jthread thread_{[this](const std::stop_token& stop) { release(stop); }};
+};
+
+void look_at(const Pipeline& pipeline, const char* element, const char* pad) {
+  (void)pipeline.stats(element);
+  (void)pipeline.property(element, "device-name");
+  pipeline.set(element, "timeout", "900000000");
+  const Ref<GstCaps> filter(gst_caps_from_string("video/x-raw,format=NV12"));
+  gst_caps_unref(gst_pad_query_caps(pipeline.pad(element, pad).get(), filter.get()));
+}
+
+void act(Pipeline& pipeline, std::mt19937& random) {
+  const auto pick = [&](const auto& choices) { return choices[random() % choices.size()]; };
+  const unsigned action = random() % 8;
+  if (action == 0) pipeline.set_state(pick(std::array{GST_STATE_NULL, GST_STATE_READY}));
+  if (action == 1) pipeline.set_state(GST_STATE_PAUSED);
+  if (action == 2) gst_pad_push_event(pipeline.pad("sink", "sink").get(), gst_event_new_reconfigure());
+  if (action == 3 || action == 4) {
+    pipeline.set("filter", "caps", Picture(pick(std::array{"YUY2", "NV12", "BGRx"}), pick(std::array{64, 96}), 48).caps());
+  }
+  if (action == 5) {
+    gst_element_send_event(pipeline["src"], gst_event_new_flush_start());
+    gst_element_send_event(pipeline["src"], gst_event_new_flush_stop(FALSE));
+  }
+  pipeline.play();
+  if (random() % 2 == 0) pipeline.await_frames("sink", 1 + random() % 3);
+}
+
+// STRESS_SEED and STRESS_ROUNDS are read with the prefix V4L2DMABUF_.
+unsigned setting(const char* name, unsigned usual) {
+  const char* value = g_getenv(text("V4L2DMABUF_", name).c_str());
+  return value != nullptr ? std::stoul(value) : usual;
+}
+
+CASES(the_stream_survives_and_leaks_nothing, 3) {
+  plug_in({kApis[variant % 2]});
+  const std::array sources{"v4l2dmabufsrc", "v4l2dmabufsrc io-mode=dmabuf-import", "videotestsrc name=src is-live=true"};
+  const unsigned seed = setting("STRESS_SEED", 1) + variant;
+  std::mt19937 random(seed);
+  {
+    Pipeline pipeline(text(sources[variant], " ! capsfilter name=filter caps=", Picture("YUY2", 64, 48).caps(),
+                           " caps-change-mode=delayed ! queue max-size-buffers=3 ! v4l2dmabufsink sync=false"));
+    const Hoarder hoarder(pipeline.pad("sink", "sink"));
+    std::jthread observer([&](const std::stop_token& stop) {
+      for (; !stop.stop_requested(); std::this_thread::sleep_for(std::chrono::milliseconds(20))) {
+        look_at(pipeline, "sink", "sink");
+        if (variant < 2) look_at(pipeline, "src", "src");
+      }
+    });
+    for (unsigned round = 0; round < setting("STRESS_ROUNDS", 60); round++) {
+      note(text("seed ", seed, ", round ", round));
+      act(pipeline, random);
+    }
+    pipeline.await_frames("sink", 5);
+    observer = {};
+    pipeline.stop();
+    pipeline.take(GST_MESSAGE_WARNING);  // frames that change hands in mid-flight may be copied
+  }
+  eventually("every dma-buf to be freed", [] { return Resources::now().dmabufs == 0; });
+  CHECK_EQ(Resources::now().mappings, 0);
+}
+
+}  // namespace test::stress

@@ -1,0 +1,138 @@
+// Devices that go away, and come back.
+#include "support/guest.hpp"
+
+namespace test::unplugging {
+
+const std::string kGone = "v4l2dmabuf-disconnected";
+const std::string kBack = "v4l2dmabuf-reconnected";
+
+void expect_disconnected(Pipeline& pipeline, const std::string& device) {
+  const Report report = pipeline.error();
+  CHECK_EQ(report.fault, "disconnected");
+  CHECK_EQ(report.device, device);
+  CHECK_HAS(report.text, "the device was disconnected");
+}
+
+// Removes the nodes, as pulling a cable does. vivid's own control only hides them.
+void remove_nodes() { run("echo vivid.0 >/sys/bus/platform/drivers/vivid/unbind"); }
+
+CASE(either_element_says_that_the_device_was_disconnected) {
+  plug_in();
+  for (const std::string& device : {kCamera, kOutput}) {
+    Pipeline pipeline("v4l2dmabufsrc ! v4l2dmabufsink sync=false");
+    pipeline.play().await_frames("sink", 3);
+    const Node gone = unplug(device);
+    expect_disconnected(pipeline, device);
+  }
+}
+
+CASE(the_source_notices_while_downstream_holds_every_buffer) {
+  plug_in();
+  Pipeline pipeline(capturing("max-buffers=4 copy-policy=never"));
+  const std::vector<Frame> frames = pipeline.play().pull(4);
+  const Node gone = unplug(kCamera);
+  expect_disconnected(pipeline, kCamera);
+}
+
+CASE(the_source_resumes_with_its_controls_and_format_and_held_frames_stay_valid) {
+  plug_in();
+  Pipeline pipeline(capturing("reconnect=true brightness=77", Picture("NV12").caps()));
+  pipeline.set("src", "extra-controls", "c,horizontal_flip=1");
+  const Frame old = pipeline.play().pull();
+  const Pixels pixels = old.pixels();
+  Node(kCamera).set("brightness", 128);
+  Node(kCamera).set("horizontal_flip", 0);
+  {
+    const Node gone = unplug(kCamera);
+    pipeline.await("the message", [&] {
+      pipeline.discard_frames();
+      return pipeline.has(GST_MESSAGE_ELEMENT);
+    });
+    CHECK_EQ(pipeline.await_message(kGone).device, kCamera);
+    CHECK_EQ(pipeline.property("src", "device-fd"), "-1");
+    pipeline.discard_frames();
+    CHECK(old.pixels() == pixels);
+  }
+  const GstClockTime returned = gst_element_get_current_running_time(pipeline.get());
+  pipeline.await_message(kBack);
+  const Frame fresh = pipeline.pull();
+  CHECK(fresh.has(GST_BUFFER_FLAG_DISCONT) && fresh->offset > old->offset);
+  CHECK(fresh->pts + 2 * fresh->duration > returned && fresh->pts < gst_element_get_current_running_time(pipeline.get()));
+  CHECK(fresh.pixels() == pixels && old.pixels() == pixels);
+  CHECK_EQ(Node(kCamera).get("brightness"), 77);
+  CHECK_EQ(pipeline.stats("src").reconnects, 1);
+}
+
+CASE(a_pair_survives_either_device_going_away_again_and_again) {
+  plug_in();
+  const Pixels expected = camera_picture();
+  const Resources before = Resources::now();
+  {
+    Pipeline pipeline("v4l2dmabufsrc reconnect=true ! v4l2dmabufsink reconnect=true sync=false copy-policy=never");
+    pipeline.play().await_frames("sink", 2);
+    for (const std::string& device : {kCamera, kOutput, kOutput, kCamera}) {
+      {
+        const Node gone = unplug(device);
+        CHECK_EQ(pipeline.await_message(kGone).device, device);
+        if (device == kOutput) pipeline.await_frames("src", 5);
+      }
+      CHECK_EQ(pipeline.await_message(kBack).device, device);
+      pipeline.await_frames("sink", 3);
+      expect_on_output(expected, 320, 240);
+    }
+    CHECK_EQ(pipeline.stats("sink").reconnects, 2);
+    CHECK(pipeline.stats("sink").dropped > 0);
+  }
+  CHECK_EQ(Resources::now().dmabufs, before.dmabufs);
+}
+
+CASE(a_producer_that_draws_into_the_pool_carries_on_through_an_unplug) {
+  plug_in();
+  Pipeline pipeline("videotestsrc is-live=true ! video/x-raw,format=YUY2,width=64,height=48 ! v4l2dmabufsink reconnect=true sync=false");
+  pipeline.play().await_frames("sink", 3);
+  {
+    const Node gone = unplug(kOutput);
+    pipeline.await_message(kGone);
+  }
+  pipeline.await_message(kBack);
+  pipeline.await_frames("sink", 10);
+  const uint64_t copied = pipeline.stats("sink").copied;
+  pipeline.await_frames("sink", 5);
+  CHECK_EQ(pipeline.stats("sink").copied, copied);
+  pipeline.take(GST_MESSAGE_WARNING);  // a frame that was drawn while the device was away is copied
+}
+
+CASE(the_device_is_found_under_another_number_and_no_other_is_taken) {
+  plug_in();
+  Pipeline pipeline("v4l2dmabufsrc reconnect=true ! fakesink enable-last-sample=false");
+  pipeline.play().await_frames("src", 2);
+  remove_nodes();
+  pipeline.await_message(kGone);
+  unload_drivers();
+  run("modprobe vivid n_devs=2 node_types=0x1,0x1 vid_cap_nr=7,0 num_inputs=1,1 input_types=3,3");
+  CHECK_EQ(pipeline.await_message(kBack).device, "/dev/video7");
+  pipeline.await_frames("src", 2);
+  CHECK_EQ(Node("/dev/video0").buffers(), 0);
+}
+
+CASE(devices_that_are_absent_at_start_are_waited_for) {
+  unload_drivers();
+  Pipeline pipeline(text("v4l2dmabufsrc reconnect=true ! ", Picture().caps(), " ! v4l2dmabufsink reconnect=true sync=false"));
+  pipeline.play().await_message(kGone);
+  pipeline.await_message(kGone);
+  run("modprobe vivid node_types=0x101 num_inputs=1 input_types=3 num_outputs=1 output_types=1");
+  pipeline.await_frames("sink", 3);
+  CHECK_EQ(pipeline.stats("sink").copied, 0);
+}
+
+CASE(a_pipeline_stops_and_ends_while_it_waits_for_a_device) {
+  unload_drivers();
+  Pipeline pipeline("v4l2dmabufsrc reconnect=true timeout=1000000 ! fakesink async=false");
+  pipeline.play().await_message("v4l2dmabuf-timeout");
+  CHECK_EQ(pipeline.set_state(GST_STATE_READY), GST_STATE_CHANGE_SUCCESS);
+  pipeline.play().await_message("v4l2dmabuf-timeout");
+  gst_element_send_event(pipeline.get(), gst_event_new_eos());
+  pipeline.await_end();
+}
+
+}  // namespace test::unplugging
