@@ -10,6 +10,7 @@
 
 namespace v4l2dmabuf {
 namespace {
+namespace provider_class {
 
 // Keeps a started provider's list up to date, from a thread of its own.
 class Monitor {
@@ -97,12 +98,13 @@ void class_init(gpointer klass, gpointer /*data*/) {
                                                 "gst-v4l2dmabuf");
 }
 
+}  // namespace provider_class
 }  // namespace
 
 GType provider_get_type() {
   static const GType type = g_type_register_static_simple(
-      GST_TYPE_DEVICE_PROVIDER, "GstV4l2DmaBufDeviceProvider", sizeof(GstDeviceProviderClass), class_init,
-      sizeof(Provider), nullptr, GTypeFlags{});
+      GST_TYPE_DEVICE_PROVIDER, "GstV4l2DmaBufDeviceProvider", sizeof(GstDeviceProviderClass), provider_class::class_init,
+      sizeof(provider_class::Provider), nullptr, GTypeFlags{});
   return type;
 }
 

@@ -8,6 +8,7 @@
 
 namespace v4l2dmabuf {
 namespace {
+namespace sink_class {
 
 struct Sink {
   GstVideoSink parent;
@@ -134,13 +135,14 @@ void instance_init(GTypeInstance* instance, gpointer /*klass*/) {
   attach_endpoint(instance, output->endpoint());
 }
 
+}  // namespace sink_class
 }  // namespace
 
 GType sink_get_type() {
   static const GType type = [] {
     const GType registered =
         g_type_register_static_simple(GST_TYPE_VIDEO_SINK, "GstV4l2DmaBufSink", sizeof(GstVideoSinkClass),
-                                      class_init, sizeof(Sink), instance_init, GTypeFlags{});
+                                      sink_class::class_init, sizeof(sink_class::Sink), sink_class::instance_init, GTypeFlags{});
     add_picture_interfaces(registered);
     return registered;
   }();

@@ -8,6 +8,7 @@
 
 namespace v4l2dmabuf {
 namespace {
+namespace source_class {
 
 struct Source {
   GstPushSrc parent;
@@ -101,13 +102,14 @@ void instance_init(GTypeInstance* instance, gpointer /*klass*/) {
   gst_base_src_set_format(base, GST_FORMAT_TIME);
 }
 
+}  // namespace source_class
 }  // namespace
 
 GType source_get_type() {
   static const GType type = [] {
     const GType registered =
         g_type_register_static_simple(GST_TYPE_PUSH_SRC, "GstV4l2DmaBufSrc", sizeof(GstPushSrcClass),
-                                      class_init, sizeof(Source), instance_init, GTypeFlags{});
+                                      source_class::class_init, sizeof(source_class::Source), source_class::instance_init, GTypeFlags{});
     add_picture_interfaces(registered);
     add_uri_handler(registered);
     return registered;

@@ -1,5 +1,6 @@
 element_suites = [
-  'formats', 'main_job', 'errors', 'source_buffers', 'source_caps', 'sink_layouts', 'sink_stream', 'compressed',
+  'formats', 'faults', 'quirks', 'sink_layouts', 'sink_stream', 'main_job', 'source_buffers', 'stress',
+  'timestamps', 'signals', 'unplug', 'source_caps', 'drop_in', 'errors', 'interop', 'compressed', 'provider',
 ]
 
 element_sources = []

@@ -52,7 +52,7 @@ CASE(the_rows_that_decoders_add_to_720p_and_1080p_are_cropped_away) {
   const Picture small("NV12", 1280, 720);
   expect_frame(small, make_frame(small, {.rows = 16}), "");
   CHECK_EQ(Node(kOutput).mode().height, 736);
-  for (const std::string& node : {kOutput, kMonitor}) Node(node).set_timings(V4L2_DV_BT_CEA_1920X1080P24);
+  for (const std::string& node : {kOutput, kMonitor}) Node(node).set_timings(1920, 1080, 24);
   const Picture large("NV12", 1920, 1080);
   expect_frame(large, make_frame(large, {.columns = 128, .rows = 8}), "");
   CHECK_EQ(Node(kOutput).mode().height, 1088);

@@ -4,7 +4,6 @@
 #include <fcntl.h>
 #include <gst/allocators/allocators.h>
 #include <gst/app/app.h>
-#include <linux/v4l2-dv-timings.h>
 
 #include <algorithm>
 #include <future>

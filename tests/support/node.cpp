@@ -156,6 +156,15 @@ void Node::set_mode(const Mode& mode) const {
   CHECK(format.fmt.pix.pixelformat == mode.fourcc && format.fmt.pix.width == mode.width);
 }
 
+void Node::set_timings(uint32_t width, uint32_t height, uint64_t rate) const {
+  for (v4l2_enum_dv_timings entry{};; entry.index++) {
+    must(VIDIOC_ENUM_DV_TIMINGS, &entry);
+    const v4l2_bt_timings& mode = entry.timings.bt;
+    const uint64_t pixels = V4L2_DV_BT_FRAME_WIDTH(&mode) * V4L2_DV_BT_FRAME_HEIGHT(&mode);
+    if (mode.width == width && mode.height == height && mode.pixelclock / pixels == rate) return must(VIDIOC_S_DV_TIMINGS, &entry.timings);
+  }
+}
+
 std::vector<uint32_t> Node::fourccs() const {
   std::vector<uint32_t> found;
   v4l2_fmtdesc entry{};

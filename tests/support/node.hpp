@@ -34,7 +34,7 @@ class Node {
   void select_input(uint32_t index) const;
   [[nodiscard]] Mode mode() const;
   void set_mode(const Mode& mode) const;
-  void set_timings(v4l2_dv_timings timings) const { must(VIDIOC_S_DV_TIMINGS, &timings); }
+  void set_timings(uint32_t width, uint32_t height, uint64_t rate) const;
   [[nodiscard]] std::vector<uint32_t> fourccs() const;
   [[nodiscard]] v4l2_rect rectangle(uint32_t target) const;
   [[nodiscard]] std::string selection(uint32_t target) const;  // "WxH at X,Y"

@@ -245,6 +245,10 @@ Frame Pipeline::pull(Where where) {
   return frame;
 }
 
+void Pipeline::discard_frames() const {
+  while (GstSample* sample = gst_app_sink_try_pull_sample(GST_APP_SINK((*this)["out"]), 0)) gst_sample_unref(sample);
+}
+
 std::vector<Frame> Pipeline::pull(size_t count, Where where) {
   std::vector<Frame> frames;
   while (frames.size() < count) frames.push_back(pull(where));

@@ -79,6 +79,9 @@ class Pipeline {
   Frame pull(Where where = Where::current());
   std::vector<Frame> pull(size_t count, Where where = Where::current());
 
+  // Those that wait in the appsink.
+  void discard_frames() const;
+
   // Waits for the first error. Those that follow from it are then no failure.
   Report error(Where where = Where::current());
   // Waits for the plugin's next warning.
