@@ -90,9 +90,18 @@ gboolean propose_allocation(GstBaseSink* sink, GstQuery* query) {
                   [&] { return output_of(sink).propose_allocation(query) ? GST_FLOW_OK : GST_FLOW_ERROR; });
 }
 
+// The base class starts and stops a sink between NULL and READY, but a stream lasts from READY to READY.
+GstStateChangeReturn change_state(GstElement* sink, GstStateChange transition) {
+  const bool starts = transition == GST_STATE_CHANGE_READY_TO_PAUSED;
+  const bool ready = !starts || succeeds(sink, [&] { output_of(sink).start(); });
+  const GstStateChangeReturn result =
+      ready ? change_state_with_device(sink, transition, GST_ELEMENT_CLASS(parent_class)) : GST_STATE_CHANGE_FAILURE;
+  if (transition == GST_STATE_CHANGE_PAUSED_TO_READY || (starts && result == GST_STATE_CHANGE_FAILURE)) output_of(sink).stop();
+  return result;
+}
+
 void set_base_functions(GstBaseSinkClass* base) {
-  base->start = [](GstBaseSink* sink) { return succeeds(sink, [&] { output_of(sink).start(); }); };
-  base->stop = [](GstBaseSink* sink) { return succeeds(sink, [&] { output_of(sink).stop(); }); };
+  
   base->get_caps = [](GstBaseSink* sink, GstCaps* filter) { return output_of(sink).caps(filter).release(); };
   base->set_caps = [](GstBaseSink* sink, GstCaps* caps) {
     return succeeds(sink, [&] { output_of(sink).set_caps(caps); });
@@ -123,9 +132,7 @@ void class_init(gpointer klass, gpointer /*data*/) {
   gst_element_class_set_static_metadata(element, "V4L2 dma-buf sink", "Sink/Video/Hardware",
                                         "Shows dma-bufs on a Video4Linux output device", "gst-v4l2dmabuf");
   add_video_pad(element, GST_PAD_SINK);
-  element->change_state = [](GstElement* sink, GstStateChange transition) {
-    return change_state_with_device(sink, transition, GST_ELEMENT_CLASS(parent_class));
-  };
+  element->change_state = change_state;
   set_base_functions(GST_BASE_SINK_CLASS(klass));
 }
 

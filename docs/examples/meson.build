@@ -1,0 +1,8 @@
+examples = []
+example_app_dep = dependency('gstreamer-app-1.0', required: get_option('examples'), include_type: 'system')
+if example_app_dep.found()
+  foreach name : ['take_frames', 'feed_frames', 'watch_camera']
+    examples += executable(name, name + '.cpp', dependencies: [gst_deps, example_app_dep])
+  endforeach
+endif
+examples_build_dir = meson.current_build_dir()

@@ -102,7 +102,7 @@ QueueLevel BorrowedBuffers::refill(std::vector<pollfd>& fences) {
   }
   if (!queue.streaming() && queue.queued() > 0) queue.start();
   const bool short_of_buffers = queue.queued() + waiting_.size() < std::min(counts_.reserve, wanted);
-  return {queue.queued(), queue.size(), importer_->take_attachments(),
+  return {queue.queued(), queue.size(), importer_->take_attachments(), queue.ended(),
           short_of_buffers ? Clock::now() + kPoolRetry : kNever};
 }
 

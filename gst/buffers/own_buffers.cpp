@@ -80,7 +80,7 @@ QueueLevel OwnBuffers::refill(std::vector<pollfd>& fences) {
     }
   }
   if (!queue_.streaming() && queue_.queued() > 0) queue_.start();
-  return {queue_.queued(), queue_.size(), std::exchange(attachments_, 0)};
+  return {queue_.queued(), queue_.size(), std::exchange(attachments_, 0), queue_.ended()};
 }
 
 std::optional<Captured> OwnBuffers::dequeue() {

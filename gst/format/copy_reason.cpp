@@ -8,7 +8,7 @@ CopyReasonText describe(CopyReason reason) {
       return {"system-memory", "the frame is in system memory, not in a dma-buf",
               "Let upstream export dma-bufs or use the pool that the sink offers"};
     case CopyReason::Offset:
-      return {"offset", "the frame starts at an offset in its dma-buf, which the device's API cannot express",
+      return {"offset", "the frame starts at an offset in its dma-buf, which the device cannot be told",
               "Give each frame a dma-buf of its own"};
     case CopyReason::Stride:
       return {"stride", "the driver does not take the frame's stride",

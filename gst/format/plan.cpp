@@ -14,11 +14,11 @@ Layout up_to_corner(Layout frame, const Rect& picture) {
   return frame;
 }
 
-bool same_places(const Layout& a, const Layout& b, uint64_t shift) {
+bool same_places(const Layout& a, const Layout& b) {
   for (unsigned i = 0; i < a.n_planes(); i++) {
     const Layout::Plane& p = a.planes[i];
     const Layout::Plane& q = b.planes[i];
-    if (p.offset + shift != q.offset || (a.format->tiled() && p.rows != q.rows)) return false;
+    if (p.offset != q.offset || (a.format->tiled() && p.rows != q.rows)) return false;
   }
   return true;
 }
@@ -38,9 +38,10 @@ Outcome plan_contiguous(const Layout& frame, const Rect& picture, uint32_t fourc
   for (unsigned i = 1; i < frame.n_planes(); i++) {
     if (frame.planes[i].memory != first.memory) return CopyReason::PlaneLayout;
   }
+  // Drivers disagree on whether `data_offset` also moves the planes after the first. vivid's does not.
+  if (first.offset != 0) return CopyReason::Offset;
   // The driver finds the second plane after `height` rows, so padded rows must count as height.
-  if (frame.planes[1].offset < first.offset) return CopyReason::PlaneLayout;
-  const uint64_t rows = (frame.planes[1].offset - first.offset) / first.stride;
+  const uint64_t rows = frame.planes[1].offset / first.stride;
   if (rows < frame.size.height || rows > kMaxDimension) return CopyReason::PlaneLayout;
   if (rows != row_count(*frame.format, 0, frame.size.height)) plan.setup.format.size.height = rows;
   // Drivers disagree on which way a fraction of a chroma row rounds.
@@ -48,7 +49,7 @@ Outcome plan_contiguous(const Layout& frame, const Rect& picture, uint32_t fourc
 
   const auto expected = device_layout(*frame.format, plan.setup.format);
   if (!expected || !same_strides(*expected, frame)) return CopyReason::Stride;
-  if (!same_places(*expected, frame, first.offset)) return CopyReason::PlaneLayout;
+  if (!same_places(*expected, frame)) return CopyReason::PlaneLayout;
   return plan;
 }
 
@@ -101,7 +102,7 @@ std::optional<CopyReason> check_grant(const PixelFormat& format, const Format& r
   if (format.compressed()) return std::nullopt;
   if (!same_strides(*wanted, *got) || granted.size.width < request.size.width) return CopyReason::Stride;
   if (granted.size.height < request.size.height) return CopyReason::Crop;
-  if (!same_places(*wanted, *got, 0)) return CopyReason::PlaneLayout;
+  if (!same_places(*wanted, *got)) return CopyReason::PlaneLayout;
   return std::nullopt;
 }
 

@@ -61,7 +61,8 @@ void Capture::recover(const Error& error) {
   const Error diagnosis = endpoint_.diagnose(error);
   const bool may_be_signal = diagnosis.fault() == Fault::Io || diagnosis.fault() == Fault::Format;
   // Receivers refuse to stream without a signal, each with an errno of its own.
-  awaits_signal_ = may_be_signal && diagnosis.code() != 0 && setup_ && !setup_->signal().present();
+  // The signal may be back already.
+  awaits_signal_ = may_be_signal && diagnosis.code() != 0 && setup_ && (signal_lost_ || !setup_->signal().present());
   tear_down();
   if (awaits_signal_) {
     set_signal_lost(true);

@@ -70,6 +70,7 @@ CaptureStream::Result CaptureStream::next(Deadline deadline) {
   const QueueLevel level = buffers_->refill(watched_);
   endpoint_.stats().buffers.store(level.size, std::memory_order_relaxed);
   if (level.attachments > 0) endpoint_.stats().attachments += level.attachments;
+  if (level.ended) return {.frame = {}, .ended = true};
   // An empty queue would answer POLLIN with POLLERR.
   watched_.push_back({device_.fd(), static_cast<short>(level.queued > 0 ? POLLIN | POLLPRI : POLLPRI), 0});
   endpoint_.wait(watched_, std::min(deadline, level.retry));
@@ -82,8 +83,7 @@ CaptureStream::Result CaptureStream::next(Deadline deadline) {
     rest_after_false_alarm(ready, endpoint_.waiter());
     return {};
   }
-  const bool last = (captured->state.flags & V4L2_BUF_FLAG_LAST) != 0;
-  if (last && !captured->buffer) return {.frame = {}, .ended = true};
+  
   if (endpoint_.current().latest_frame && video_.format->kind != PixelFormat::Kind::Inter) {
     captured = newest(std::move(*captured), level.queued);
   }

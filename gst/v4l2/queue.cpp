@@ -214,7 +214,9 @@ std::optional<Buffer> Queue::dequeue() {
   for (uint32_t strangers = 0; strangers <= size_; strangers++) {
     Request request(*this, 0);
     const int code = device_->attempt(VIDIOC_DQBUF, &request.raw);
-    if (code == EAGAIN && strangers == 0) return std::nullopt;
+    const bool last = code == EPIPE || (code == 0 && (request.raw.flags & V4L2_BUF_FLAG_LAST) != 0);
+    ended_ |= last && device_->captures();
+    if ((code == EAGAIN && strangers == 0) || (code != 0 && ended_)) return std::nullopt;
     if (code == EAGAIN) break;
     if (code != 0) throw ioctl_error(VIDIOC_DQBUF, code);
     if (!is_queued(request.raw.index)) {
@@ -247,7 +249,7 @@ void Queue::stop() {
   if (streaming_ || queued_ > 0) device_->call(VIDIOC_STREAMOFF, &type);
   std::ranges::replace(states_, State::Queued, State::Idle);
   queued_ = 0;
-  streaming_ = out_of_step_ = false;
+  streaming_ = out_of_step_ = ended_ = false;
 }
 
 }  // namespace v4l2dmabuf

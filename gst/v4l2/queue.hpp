@@ -69,6 +69,8 @@ class Queue {
   std::optional<Buffer> dequeue();
   // The driver returned a buffer that it did not have, so it may have lost one. Only stop() mends that.
   [[nodiscard]] bool out_of_step() const { return out_of_step_; }
+  // A capture device has returned its last buffer.
+  [[nodiscard]] bool ended() const { return ended_; }
 
   void start();
   // Takes every buffer back.
@@ -104,6 +106,7 @@ class Queue {
   bool can_shrink_ = false;
   bool streaming_ = false;
   bool out_of_step_ = false;
+  bool ended_ = false;
 };
 
 }  // namespace v4l2dmabuf

@@ -122,10 +122,23 @@ CASE(the_sink_places_the_picture) {
 }
 
 CASE(the_overlay_properties_move_the_window_of_an_output_overlay) {
-  plug_in({.options = "node_types=0x1,0x10101"});
+  plug_in();
+  // vivid's own overlay needs a frame buffer, whose registration crashes Linux 6.12.
+  v4l2_rect window{0, 0, 100, 50};
+  const Quirk overlay(kOutput, Quirk::kEveryIoctl, [&](const Ioctl& call) {
+    const bool format = call.request == VIDIOC_G_FMT || call.request == VIDIOC_S_FMT;
+    if (format && call.as<v4l2_format>().type == V4L2_BUF_TYPE_VIDEO_OUTPUT_OVERLAY) {
+      if (call.request == VIDIOC_S_FMT) window = call.as<v4l2_format>().fmt.win.w;
+      call.as<v4l2_format>().fmt.win.w = window;
+      return 0;
+    }
+    const int code = call.pass();
+    if (call.request == VIDIOC_QUERYCAP) call.as<v4l2_capability>().device_caps |= V4L2_CAP_VIDEO_OUTPUT_OVERLAY;
+    return code;
+  });
   Feeder sink("overlay-left=32 overlay-top=16");
   CHECK_EQ(sink.push(Picture()), GST_FLOW_OK);
-  CHECK_HAS(run("v4l2-ctl -d1 --get-fmt-output-overlay"), "32/16");
+  CHECK(window.left == 32 && window.top == 16 && window.width == 100);
 }
 
 CASE(input_output_and_norm_choose_the_connector_also_while_playing) {

@@ -25,12 +25,14 @@ std::vector<uint32_t> common_fourccs() {
 CASES(each_reads_back_byte_for_byte_with_no_copy, 4) {
   plug_in({kApis[variant / 2], kApis[variant % 2]});
   Node(kCamera).set("alpha_component", 255);
+  // The smallest and fastest timings. The camera scales down by four at most.
+  for (const std::string& node : {kCamera, kOutput, kMonitor}) Node(node).set_timings(640, 350, 85);
   const std::vector<uint32_t> fourccs = common_fourccs();
   CHECK(fourccs.size() >= 44);
   const auto cpu_access = KernelProbe::cpu_access();
   Pipeline pipeline("v4l2dmabufsrc ! capsfilter name=filter ! v4l2dmabufsink sync=false copy-policy=never");
   for (const uint32_t fourcc : fourccs) {
-    for (const auto& [width, height] : {std::pair{64U, 32U}, {50U, 34U}}) {
+    for (const auto& [width, height] : {std::pair{192U, 96U}, {162U, 90U}}) {
       note(text(fourcc_name(fourcc), " ", width, "x", height));
       const Pixels expected = camera_picture({fourcc, width, height});
       std::string caps = to_string(format_of_fourcc(fourcc)->caps.get());
@@ -74,7 +76,7 @@ CASE(red_is_red_and_blue_is_blue_in_each) {
     const auto white = pixel_at(frame, 20);
     const auto red = pixel_at(frame, 220);
     const auto blue = pixel_at(frame, 260);
-    CHECK(white[0] == 255 && white[1] > 220);
+    CHECK(white[1] > 220 && (white[0] == 255 || !GST_VIDEO_FORMAT_INFO_HAS_ALPHA(format->pixels)));
     if (GST_VIDEO_FORMAT_INFO_IS_RGB(format->pixels)) {
       CHECK(red[1] > 220 && red[2] < 32 && red[3] < 32 && blue[1] < 32 && blue[2] < 32 && blue[3] > 220);
     } else if (GST_VIDEO_FORMAT_INFO_IS_YUV(format->pixels)) {

@@ -1,6 +1,7 @@
 element_suites = [
   'formats', 'faults', 'quirks', 'sink_layouts', 'sink_stream', 'main_job', 'source_buffers', 'stress',
   'timestamps', 'signals', 'unplug', 'source_caps', 'drop_in', 'errors', 'interop', 'compressed', 'provider',
+  'examples', 'consumers',
 ]
 
 element_sources = []
@@ -16,5 +17,5 @@ element_tests = executable('element-tests', element_sources, guest_support,
 
 foreach suite : element_suites
   test(suite, in_guest, args: [element_tests, suite], suite: 'elements', timeout: 900,
-    env: {'GST_PLUGIN_PATH': plugin_build_dir}, depends: plugin)
+    env: {'GST_PLUGIN_PATH': plugin_build_dir, 'V4L2DMABUF_EXAMPLES': examples_build_dir}, depends: [plugin, examples])
 endforeach

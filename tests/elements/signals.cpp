@@ -107,9 +107,13 @@ CASE(without_orphaning_it_says_what_blocks_a_change) {
   plug_in();
   const Quirk old_kernel(kCamera, VIDIOC_REQBUFS, no_orphans());
   Pipeline pipeline(capturing("", Picture().caps()));
-  pipeline.set("out", "drop", "true");
+  
   const std::vector<Frame> old = pipeline.play().pull(2);
   pipeline.set("filter", "caps", Picture("NV12").caps());
+  pipeline.await("an error", [&] {
+    pipeline.discard_frames();
+    return pipeline.has(GST_MESSAGE_ERROR);
+  });
   const Report report = pipeline.error();
   CHECK_EQ(report.fault, "busy");
   CHECK_HAS(report.text, "of its frames, and the driver cannot orphan them");
@@ -123,7 +127,7 @@ CASE(a_new_tee_branch_restarts_nothing_and_loses_no_frame) {
   Pipeline pipeline("v4l2dmabufsrc ! tee name=t ! v4l2dmabufsink sync=false");
   pipeline.play().await_frames("sink", 3);
   const uint64_t skipped = dequeued - pipeline.stats("src").frames;
-  GstElement* branch = gst_parse_bin_from_description("queue ! fakesink async=false", TRUE, nullptr);
+  GstElement* branch = gst_parse_bin_from_description("queue ! fakesink async=false enable-last-sample=false", TRUE, nullptr);
   gst_bin_add(GST_BIN(pipeline.get()), branch);
   gst_element_sync_state_with_parent(branch);
   CHECK(gst_element_link(pipeline["t"], branch));

@@ -39,7 +39,7 @@ void expect(const char* format, const Shape& shape, const std::string& reason = 
 
 CASES(padding_is_shared, 2) {
   plug_in({kApis[variant]});
-  for (const char* format : {"YUY2", "NV12", "I420"}) {
+  for (const char* format : {"UYVY", "NV12", "I420"}) {
     expect(format, {.meta = false});
     expect(format, {.columns = 64});
     expect(format, {.rows = 16});
@@ -70,6 +70,7 @@ CASE(the_multi_planar_api_shares_offsets_and_any_number_of_fds) {
   expect("NV12", {.offset = 256});
   expect("NV12", {.offset = 256, .separate = true});
   expect("I420", {.gap = 100});
+  expect("NV24", {.offset = 256}, "offset");  // it has no fourcc with separate planes
 }
 
 CASE(the_single_planar_api_copies_offsets_and_scattered_planes) {
@@ -132,9 +133,9 @@ CASE(a_dmabuf_shorter_than_sizeimage_is_copied) {
 
 CASE(a_dmabuf_that_the_driver_refuses_is_copied) {
   plug_in({.options = "allocators=0,1"});
-  const Picture picture;
-  const Ref<GstBuffer> frame = make_frame(picture);
-  expect_frame(picture, frame, "import-refused");
+  // Too large to be contiguous by chance.
+  const Picture picture("BGRx", 1280, 720);
+  expect_frame(picture, make_frame(picture, {.columns = 256}), "import-refused");
 }
 
 CASE(a_source_plane_with_a_data_offset_is_shared) {

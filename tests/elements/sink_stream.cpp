@@ -49,6 +49,18 @@ CASE(flush_drain_and_stop_give_every_frame_back) {
   }
 }
 
+CASE(in_ready_it_frees_the_device_and_may_be_given_another) {
+  plug_in({.outputs = 2});
+  Pipeline pipeline("v4l2dmabufsrc num-buffers=5 ! v4l2dmabufsink sync=false");
+  pipeline.play().await_end();
+  pipeline.set_state(GST_STATE_READY);
+  CHECK_EQ(Node(kOutput).buffers(), 0);
+  pipeline.set("sink", "device", kSecondOutput);
+  pipeline.play().await_end();
+  CHECK(Node(kSecondOutput).buffers() > 0);
+  CHECK_EQ(pipeline.stats("sink").frames, 5);
+}
+
 CASE(a_stream_of_ever_new_dmabufs_keeps_few_alive) {
   plug_in();
   Feeder sink("copy-policy=never");
@@ -82,7 +94,7 @@ CASE(a_dmabuf_keeps_its_index_under_another_fd_and_in_any_order) {
 CASE(dmabufs_that_upstream_has_dropped_are_let_go) {
   need_kernel(6, 10, "VIDIOC_REMOVE_BUFS");
   plug_in();
-  Node(kOutput).set_timings(640, 350, 85);
+  for (const std::string& node : {kOutput, kMonitor}) Node(node).set_timings(640, 350, 85);
   const Picture picture("YUY2", 64, 48);
   Feeder sink;
   for (int i = 0; i < 20; i++) sink.push(picture);
@@ -240,6 +252,7 @@ CASE(fields_colorimetry_and_timestamps_reach_the_driver) {
   CHECK(seen[0].field == V4L2_FIELD_TOP && seen[1].field == V4L2_FIELD_BOTTOM);
   CHECK(seen[0].timestamp.tv_sec == 1 && seen[0].timestamp.tv_usec == 500'000);
 
+  sink.set("sink", "norm", "none");
   sink.set("sink", "output", "0");
   sink.set_caps(Picture().caps() + ",colorimetry=bt709");
   CHECK_EQ(sink.push(make_frame(Picture())), GST_FLOW_OK);

@@ -45,7 +45,7 @@ Report read_report(GstMessage* message) {
     report.text = error->message;
     report.code = error->code;
     g_printerr("   %s from %s: %.300s %.300s\n", GST_MESSAGE_TYPE_NAME(message), report.element.c_str(),
-               error->message, debug != nullptr ? debug : "");
+               error->message, debug != nullptr && details == nullptr ? debug : "");
     g_error_free(error);
     g_free(debug);
   }

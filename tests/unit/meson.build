@@ -1,0 +1,14 @@
+unit_suites = ['planner', 'format_table', 'tiles', 'timeline', 'slots', 'surface']
+
+unit_sources = []
+foreach suite : unit_suites
+  unit_sources += suite + '.cpp'
+endforeach
+
+unit_tests = executable('unit-tests', unit_sources, dependencies: [check_dep, core_dep],
+  override_options: ['optimization=0'])
+
+foreach suite : unit_suites
+  test(suite, unit_tests, args: suite, suite: 'unit', timeout: 120, depends: plugin,
+    env: {'GST_PLUGIN_PATH': plugin_build_dir, 'GST_REGISTRY': meson.current_build_dir() / 'registry.bin'})
+endforeach
