@@ -25,8 +25,7 @@ std::vector<uint32_t> common_fourccs() {
 CASES(each_reads_back_byte_for_byte_with_no_copy, 4) {
   plug_in({kApis[variant / 2], kApis[variant % 2]});
   Node(kCamera).set("alpha_component", 255);
-  // The smallest and fastest timings. The camera scales down by four at most.
-  for (const std::string& node : {kCamera, kOutput, kMonitor}) Node(node).set_timings(640, 350, 85);
+  use_small_timings();  // the camera scales down by four at most
   const std::vector<uint32_t> fourccs = common_fourccs();
   CHECK(fourccs.size() >= 44);
   const auto cpu_access = KernelProbe::cpu_access();

@@ -5,16 +5,17 @@ namespace test::interop {
 
 CASES(stock_and_ours_feed_each_other_with_no_copy, 2) {
   plug_in({kApis[variant], kSinglePlanar});
-  const Pixels expected = camera_picture({V4L2_PIX_FMT_XBGR32});
-  const std::string caps = " ! " + Picture("BGRx").caps() + " ! ";
+  use_small_timings();
+  const Pixels expected = camera_picture({V4L2_PIX_FMT_YUYV, 640, 350});
+  const std::string caps = " ! " + Picture("YUY2", 640, 350).caps() + " ! ";
   for (const std::string& pair : {"v4l2dmabufsrc" + caps + "v4l2sink io-mode=dmabuf-import", "v4l2src" + caps + "v4l2dmabufsink"}) {
     note(pair);
-    set_camera({V4L2_PIX_FMT_XBGR32});
+    
     const auto cpu_access = KernelProbe::cpu_access();
     const Quirk queued(kOutput, VIDIOC_QBUF);
     Pipeline pipeline(pair + " sync=false");
     pipeline.play().await("frames", [&] { return queued.calls() > 20; });
-    expect_on_output(expected, 320, 240);
+    expect_on_output(expected, 640, 350);
     CHECK_EQ(cpu_access.count(), 0);
   }
 }

@@ -42,7 +42,8 @@ CASE(the_probes_catch_stock_copying_and_reattaching) {
   plug_in();
   const auto cpu_access = KernelProbe::cpu_access();
   const auto attachments = KernelProbe::attachments();
-  const std::string stock = "v4l2src io-mode=dmabuf num-buffers=20 ! " + Picture().caps() + " ! v4l2sink sync=false";
+  use_small_timings();  // stock's sink shows only the size of the timings on an output without a scaler
+  const std::string stock = "v4l2src num-buffers=20 ! " + Picture("YUY2", 640, 350).caps() + " ! v4l2sink sync=false";
   Pipeline(stock).play().await_end();
   CHECK(cpu_access.count() >= 20);
   Pipeline(stock + " io-mode=dmabuf-import").play().await_end();

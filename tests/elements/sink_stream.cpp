@@ -94,7 +94,7 @@ CASE(a_dmabuf_keeps_its_index_under_another_fd_and_in_any_order) {
 CASE(dmabufs_that_upstream_has_dropped_are_let_go) {
   need_kernel(6, 10, "VIDIOC_REMOVE_BUFS");
   plug_in();
-  for (const std::string& node : {kOutput, kMonitor}) Node(node).set_timings(640, 350, 85);
+  use_small_timings();
   const Picture picture("YUY2", 64, 48);
   Feeder sink;
   for (int i = 0; i < 20; i++) sink.push(picture);

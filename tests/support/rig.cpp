@@ -59,6 +59,10 @@ bool kernel_at_least(int major, int minor) {
   return strverscmp(system.release, text(major, ".", minor).c_str()) >= 0;
 }
 
+void use_small_timings() {
+  for (const std::string& node : {kCamera, kOutput, kMonitor}) Node(node).set_timings(640, 350, 85);
+}
+
 void set_camera(const Mode& mode) {
   const Node camera(kCamera);
   camera.select(V4L2_SEL_TGT_CROP, camera.rectangle(V4L2_SEL_TGT_CROP_DEFAULT));

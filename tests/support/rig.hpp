@@ -37,6 +37,8 @@ bool kernel_at_least(int major, int minor);
 // Skips the case on an older one.
 void need_kernel(int major, int minor, const std::string& feature);
 
+// Puts the HDMI connectors of camera, output and monitor at vivid's smallest timings, 640x350 at 85 Hz.
+void use_small_timings();
 // The camera's whole picture, scaled to this mode.
 void set_camera(const Mode& mode);
 // Makes each of the camera's frames differ from the others.

@@ -1,4 +1,5 @@
 // The layout planner: examples, and seeded properties against a model of how a driver addresses pixels.
+#include <algorithm>
 #include <random>
 
 #include "format/plan.hpp"

@@ -1,0 +1,89 @@
+#include "bare_loop.hpp"
+
+#include <fcntl.h>
+#include <linux/videodev2.h>
+#include <sys/ioctl.h>
+
+#include <array>
+#include <cerrno>
+#include <system_error>
+
+namespace bench {
+namespace {
+
+constexpr uint32_t kBuffers = 4;
+
+// A blocking handle to a queue whose buffers have one plane.
+class Node {
+ public:
+  Node(const char* path, v4l2_memory memory) : fd_(open(path, O_RDWR | O_CLOEXEC)), memory_(memory) {
+    v4l2_capability answer{};
+    call(VIDIOC_QUERYCAP, &answer);
+    const bool multiplanar = (answer.device_caps & (V4L2_CAP_VIDEO_CAPTURE_MPLANE | V4L2_CAP_VIDEO_OUTPUT_MPLANE)) != 0;
+    type_ = multiplanar ? V4L2_BUF_TYPE_VIDEO_CAPTURE_MPLANE : V4L2_BUF_TYPE_VIDEO_CAPTURE;
+    if (memory == V4L2_MEMORY_DMABUF) type_ = multiplanar ? V4L2_BUF_TYPE_VIDEO_OUTPUT_MPLANE : V4L2_BUF_TYPE_VIDEO_OUTPUT;
+    v4l2_requestbuffers request{};
+    request.count = kBuffers;
+    request.type = type_;
+    request.memory = memory;
+    call(VIDIOC_REQBUFS, &request);
+  }
+
+  // Returns the index of the buffer that the driver answered with.
+  uint32_t exchange(unsigned long request, uint32_t index = 0, int dmabuf = 0) const {
+    v4l2_plane plane{};
+    v4l2_buffer buffer{};
+    buffer.index = index;
+    buffer.type = type_;
+    buffer.memory = memory_;
+    buffer.m.fd = plane.m.fd = dmabuf;
+    if (V4L2_TYPE_IS_MULTIPLANAR(type_)) {
+      buffer.m.planes = &plane;
+      buffer.length = 1;
+    }
+    call(request, &buffer);
+    return buffer.index;
+  }
+
+  [[nodiscard]] int export_buffer(uint32_t index) const {
+    exchange(VIDIOC_QUERYBUF, index);  // for the meter
+    v4l2_exportbuffer request{};
+    request.type = type_;
+    request.index = index;
+    request.flags = O_RDWR;
+    call(VIDIOC_EXPBUF, &request);
+    return request.fd;
+  }
+
+  void start() { call(VIDIOC_STREAMON, &type_); }
+
+ private:
+  void call(unsigned long request, void* argument) const {
+    if (ioctl(fd_, request, argument) != 0) throw std::system_error(errno, std::generic_category(), "an ioctl of the bare loop");
+  }
+
+  int fd_;
+  v4l2_memory memory_;
+  uint32_t type_ = 0;
+};
+
+}  // namespace
+
+void run_bare_loop(const char* camera_path, const char* output_path) {
+  Node camera(camera_path, V4L2_MEMORY_MMAP);
+  Node output(output_path, V4L2_MEMORY_DMABUF);
+  std::array<int, kBuffers> dmabufs{};
+  for (uint32_t index = 0; index < kBuffers; index++) {
+    dmabufs[index] = camera.export_buffer(index);
+    camera.exchange(VIDIOC_QBUF, index);
+  }
+  camera.start();
+  for (uint64_t frame = 0;; frame++) {
+    const uint32_t index = camera.exchange(VIDIOC_DQBUF) % kBuffers;
+    if (frame >= 2) camera.exchange(VIDIOC_QBUF, output.exchange(VIDIOC_DQBUF));
+    output.exchange(VIDIOC_QBUF, index, dmabufs[index]);
+    if (frame == 0) output.start();
+  }
+}
+
+}  // namespace bench
