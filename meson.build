@@ -2,7 +2,7 @@ project('gst-v4l2dmabuf', 'cpp',
   version: '0.1.0',
   license: 'LGPL-2.1-or-later',
   meson_version: '>= 1.0',
-  default_options: ['cpp_std=c++20', 'warning_level=2', 'buildtype=debugoptimized'])
+  default_options: ['cpp_std=c++20', 'warning_level=2', 'buildtype=debugoptimized', 'b_lto=true'])
 
 gst_version = '>= 1.22'
 gst_deps = [

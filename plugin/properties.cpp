@@ -235,7 +235,7 @@ void access(GObject* element, GParamSpec* spec, Access Property::* member, Value
 
 }  // namespace
 
-void install_properties(GObjectClass* klass, Direction direction) {
+void install_properties(GObjectClass* klass, Direction direction, const std::vector<Property>& more) {
   klass->get_property = [](GObject* element, guint, GValue* value, GParamSpec* spec) {
     access(element, spec, &Property::get, value);
   };
@@ -245,7 +245,7 @@ void install_properties(GObjectClass* klass, Direction direction) {
   const bool source = direction == Direction::Capture;
   guint id = 0;
   for (const Table& table : {stream_properties(default_device(direction)), device_properties(),
-                             source ? source_properties() : sink_properties()}) {
+                             source ? source_properties() : sink_properties(), more}) {
     for (const Property& row : table) {
       g_param_spec_set_qdata(row.spec, row_quark(), new Property(row));  // lives as long as the class
       g_object_class_install_property(klass, ++id, row.spec);

@@ -3,10 +3,10 @@
 
 #include <glib-object.h>
 
-#include "v4l2/device.hpp"
+#include "property.hpp"
 
 namespace v4l2dmabuf {
 
-void install_properties(GObjectClass* klass, Direction direction);
+void install_properties(GObjectClass* klass, Direction direction, const std::vector<Property>& more = {});
 
 }  // namespace v4l2dmabuf

@@ -4,6 +4,7 @@
 #include "element.hpp"
 #include "interfaces.hpp"
 #include "properties.hpp"
+#include "qos_gate.hpp"
 #include "stream/output.hpp"
 
 namespace v4l2dmabuf {
@@ -13,6 +14,7 @@ namespace sink_class {
 struct Sink {
   GstVideoSink parent;
   Output* output;
+  QosGate* qos;
 };
 
 GstBaseSinkClass* parent_class;
@@ -21,6 +23,8 @@ GstDebugCategory* category;
 Output& output_of(gpointer element) {
   return *static_cast<Sink*>(element)->output;
 }
+
+QosGate& qos_of(gpointer element) { return *static_cast<Sink*>(element)->qos; }
 
 template <typename Work>
 gboolean succeeds(gpointer element, Work&& work) {
@@ -52,7 +56,20 @@ GstFlowReturn render(GstBaseSink* sink, GstBuffer* frame) {
         gst_segment_to_stream_time(&sink->segment, GST_FORMAT_TIME, GST_BUFFER_PTS(frame));
     if (GST_CLOCK_TIME_IS_VALID(time)) gst_object_sync_values(GST_OBJECT_CAST(sink), time);
   }
+  qos_of(sink).after_rendering(frame);
   return across_pauses(sink, [&] { output_of(sink).render(frame); });
+}
+
+void get_times(GstBaseSink* sink, GstBuffer* frame, GstClockTime* start, GstClockTime* end) {
+  qos_of(sink).before_frame();
+  parent_class->get_times(sink, frame, start, end);
+}
+
+// Stands in for the base class's, whose value the gate keeps changing.
+Property qos_property() {
+  return {g_param_spec_boolean("qos", "qos", "Generate Quality-of-Service events upstream", TRUE, G_PARAM_READWRITE),
+          [](Endpoint& endpoint, GValue* value) { g_value_set_boolean(value, qos_of(endpoint.element()).wanted()); },
+          [](Endpoint& endpoint, const GValue* value) { qos_of(endpoint.element()).want(g_value_get_boolean(value)); }};
 }
 
 GstFlowReturn wait_event(GstBaseSink* sink, GstEvent* event) {
@@ -107,6 +124,7 @@ void set_base_functions(GstBaseSinkClass* base) {
     return succeeds(sink, [&] { output_of(sink).set_caps(caps); });
   };
   base->propose_allocation = propose_allocation;
+  base->get_times = get_times;
   base->preroll = preroll;
   base->render = render;
   base->wait_event = wait_event;
@@ -123,9 +141,10 @@ void set_base_functions(GstBaseSinkClass* base) {
 void class_init(gpointer klass, gpointer /*data*/) {
   parent_class = GST_BASE_SINK_CLASS(g_type_class_peek_parent(klass));
   GST_DEBUG_CATEGORY_INIT(category, "v4l2dmabufsink", 0, "V4L2 dma-buf sink");
-  install_properties(G_OBJECT_CLASS(klass), Direction::Output);
+  install_properties(G_OBJECT_CLASS(klass), Direction::Output, {qos_property()});
   G_OBJECT_CLASS(klass)->finalize = [](GObject* sink) {
     delete &output_of(sink);
+    delete &qos_of(sink);
     G_OBJECT_CLASS(parent_class)->finalize(sink);
   };
   GstElementClass* element = GST_ELEMENT_CLASS(klass);
@@ -139,6 +158,7 @@ void class_init(gpointer klass, gpointer /*data*/) {
 void instance_init(GTypeInstance* instance, gpointer /*klass*/) {
   auto* output = new Output(reinterpret_cast<GstBaseSink*>(instance), category);
   reinterpret_cast<Sink*>(instance)->output = output;
+  reinterpret_cast<Sink*>(instance)->qos = new QosGate(reinterpret_cast<GstBaseSink*>(instance));
   attach_endpoint(instance, output->endpoint());
 }
 

@@ -47,7 +47,7 @@ gboolean query(GstBaseSrc* source, GstQuery* query) {
 GstFlowReturn create(GstPushSrc* source, GstBuffer** frame) {
   Capture& capture = capture_of(source);
   const GstFlowReturn flow = guarded(capture.endpoint(), [&] { return capture.next(frame); });
-  if (flow == GST_FLOW_OK && GST_BUFFER_PTS_IS_VALID(*frame)) {
+  if (flow == GST_FLOW_OK && GST_OBJECT_CAST(source)->control_bindings != nullptr && GST_BUFFER_PTS_IS_VALID(*frame)) {
     gst_object_sync_values(GST_OBJECT_CAST(source), GST_BUFFER_PTS(*frame));
   }
   return flow;

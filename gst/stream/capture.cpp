@@ -102,7 +102,9 @@ void Capture::set_up(const std::shared_ptr<Handle>& handle) {
   const auto bounds = get_selection(handle->device(), V4L2_SEL_TGT_CROP_BOUNDS);
   if (std::exchange(crop_bounds_, bounds) != bounds) g_object_notify(G_OBJECT(element_), "crop-bounds");
   follow_signal(false);
-  setup_->agree(Ref<GstCaps>(gst_pad_peer_query_caps(element_->srcpad, nullptr)).get());
+  // Unlike no filter, ANY makes a caps filter hand its caps on, so that a sink behind it probes only for those.
+  const Ref<GstCaps> any(gst_caps_new_any());
+  setup_->agree(Ref<GstCaps>(gst_pad_peer_query_caps(element_->srcpad, any.get())).get());
   const GstClockTime duration = buffer_duration(setup_->video());
   if (duration_.exchange(duration) != duration) {
     gst_element_post_message(endpoint_.element(), gst_message_new_latency(GST_OBJECT_CAST(element_)));

@@ -6,6 +6,8 @@
 namespace v4l2dmabuf {
 namespace {
 
+constexpr GstClockTime kUsualDeadline = 15 * GST_MSECOND;  // GstVideoSink's
+
 // Caps that differ only in what the device does not care about restart nothing.
 bool same_frames(Video a, const Video& b) {
   a.rate = b.rate;
@@ -70,6 +72,9 @@ void Output::start() {
 }
 
 void Output::stop() {
+  if (std::exchange(deadline_waived_, std::nullopt) == true && gst_base_sink_get_processing_deadline(element_) == 0) {
+    gst_base_sink_set_processing_deadline(element_, kUsualDeadline);
+  }
   if (link_) {
     const std::lock_guard lock(link_->mutex);
     link_->output = nullptr;
@@ -189,6 +194,7 @@ void Output::show(GstBuffer* frame) {
   if (!video_)
     throw Error(Fault::Format, "invalid frame", "it came before any caps", "Set caps on its source");
   if (gst_buffer_get_size(frame) == 0) return;  // a gap
+  if (!deadline_waived_.has_value()) waive_deadline(frame);
   bool shown = false;
   recovering([&] {
     Presenter* open = find_device() ? presenter() : nullptr;
@@ -238,6 +244,13 @@ void Output::report_delay(const Device& device) {
   if (gst_base_sink_get_render_delay(element_) != delay_) return;
   delay_ = rate ? gst_util_uint64_scale_int(GST_SECOND, rate.den, rate.num) : 0;
   gst_base_sink_set_render_delay(element_, delay_);
+}
+
+// The processing deadline is time set aside for decoders and converters. Without any, each frame would only
+// sleep through it. A deadline that the user has changed stays.
+void Output::waive_deadline(const GstBuffer* first_frame) {
+  deadline_waived_ = straight_from_camera(first_frame) && gst_base_sink_get_processing_deadline(element_) == kUsualDeadline;
+  if (*deadline_waived_) gst_base_sink_set_processing_deadline(element_, 0);
 }
 
 void Output::finish() {

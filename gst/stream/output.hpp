@@ -45,6 +45,7 @@ class Output {
   Presenter* presenter();
   bool find_device();
   void report_delay(const Device& device);
+  void waive_deadline(const GstBuffer* first_frame);
   void note_refusal(Handle& handle, const GstCaps* caps);
   std::shared_ptr<FrameSet> supply(FrameOrder order);
 
@@ -64,6 +65,8 @@ class Output {
   Deadline next_search_;
   Deadline awaits_caps_until_;
   GstClockTime delay_ = 0;
+  
+  std::optional<bool> deadline_waived_;  // empty before the first frame
 };
 
 }  // namespace v4l2dmabuf

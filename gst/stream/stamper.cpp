@@ -70,7 +70,10 @@ void Stamper::stamp(GstBuffer* buffer, const Buffer& state, bool own) {
 
 GstClockTime Stamper::presentation_time(const Buffer& state) {
   GstElement* element = endpoint_.element();
-  const Ref<GstClock> clock(gst_element_get_clock(element));
+  GST_OBJECT_LOCK(element);
+  const Ref<GstClock> clock(element->clock != nullptr ? GST_CLOCK_CAST(gst_object_ref(element->clock)) : nullptr);
+  const GstClockTimeDiff base_time = element->base_time;
+  GST_OBJECT_UNLOCK(element);
   if (!clock) return GST_CLOCK_TIME_NONE;
   // The thread may lose the processor between reading the two clocks.
   constexpr int64_t kSameInstant = 200'000;
@@ -82,7 +85,7 @@ GstClockTime Stamper::presentation_time(const Buffer& state) {
     now = gst_clock_get_time(clock.get());
     after = read_clock(CLOCK_MONOTONIC);
   }
-  const int64_t running_time = GST_CLOCK_DIFF(gst_element_get_base_time(element), now);
+  const int64_t running_time = GST_CLOCK_DIFF(base_time, now);
   return timeline_.pts(state, static_cast<int64_t>(duration_), before + (after - before) / 2, running_time,
                        read_clock);
 }

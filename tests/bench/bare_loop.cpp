@@ -13,6 +13,10 @@ namespace {
 
 constexpr uint32_t kBuffers = 4;
 
+struct Slot {
+  uint32_t index = 0, used = 0;
+};
+
 // A blocking handle to a queue whose buffers have one plane.
 class Node {
  public:
@@ -29,11 +33,12 @@ class Node {
     call(VIDIOC_REQBUFS, &request);
   }
 
-  // Returns the index of the buffer that the driver answered with.
-  uint32_t exchange(unsigned long request, uint32_t index = 0, int dmabuf = 0) const {
+  // Returns what the driver answered.
+  Slot exchange(unsigned long request, Slot slot = {}, int dmabuf = 0) const {
     v4l2_plane plane{};
     v4l2_buffer buffer{};
-    buffer.index = index;
+    buffer.index = slot.index;
+    buffer.bytesused = plane.bytesused = slot.used;
     buffer.type = type_;
     buffer.memory = memory_;
     buffer.m.fd = plane.m.fd = dmabuf;
@@ -42,11 +47,11 @@ class Node {
       buffer.length = 1;
     }
     call(request, &buffer);
-    return buffer.index;
+    return {buffer.index % kBuffers, V4L2_TYPE_IS_MULTIPLANAR(type_) ? plane.bytesused : buffer.bytesused};
   }
 
   [[nodiscard]] int export_buffer(uint32_t index) const {
-    exchange(VIDIOC_QUERYBUF, index);  // for the meter
+    exchange(VIDIOC_QUERYBUF, {index});  // for the meter
     v4l2_exportbuffer request{};
     request.type = type_;
     request.index = index;
@@ -75,13 +80,13 @@ void run_bare_loop(const char* camera_path, const char* output_path) {
   std::array<int, kBuffers> dmabufs{};
   for (uint32_t index = 0; index < kBuffers; index++) {
     dmabufs[index] = camera.export_buffer(index);
-    camera.exchange(VIDIOC_QBUF, index);
+    camera.exchange(VIDIOC_QBUF, {index});
   }
   camera.start();
   for (uint64_t frame = 0;; frame++) {
-    const uint32_t index = camera.exchange(VIDIOC_DQBUF) % kBuffers;
+    const Slot slot = camera.exchange(VIDIOC_DQBUF);
     if (frame >= 2) camera.exchange(VIDIOC_QBUF, output.exchange(VIDIOC_DQBUF));
-    output.exchange(VIDIOC_QBUF, index, dmabufs[index]);
+    output.exchange(VIDIOC_QBUF, slot, dmabufs[slot.index]);
     if (frame == 0) output.start();
   }
 }

@@ -24,12 +24,13 @@ GstPadProbeReturn read_pixels(GstPad* /*pad*/, GstPadProbeInfo* info, gpointer /
 }
 
 // Returns only after an error.
-void launch(const char* description) {
+void launch(const bench::Plan& plan, const char* description) {
   g_autoptr(GError) error = nullptr;
   g_autoptr(GstElement) pipeline = gst_parse_launch_full(description, nullptr, GST_PARSE_FLAG_FATAL_ERRORS, &error);
   if (pipeline != nullptr) {
     g_autoptr(GstElement) reader = gst_bin_get_by_name(GST_BIN(pipeline), "reader");
     if (reader != nullptr) gst_pad_add_probe(GST_PAD(reader->sinkpads->data), GST_PAD_PROBE_TYPE_BUFFER, read_pixels, nullptr, nullptr);
+    bench::start_meter(plan);
     gst_element_set_state(pipeline, GST_STATE_PLAYING);
   }
   while (error == nullptr) {
@@ -48,9 +49,12 @@ int main(int argc, char** argv) {
   const bool bare = argc > 6 && std::string(argv[4]) == "bare";
   if (!bare) gst_init(nullptr, nullptr);
   try {
-    bench::start_meter({std::stoull(argv[1]), std::stoull(argv[2]), std::string(argv[3]) == "trace"});
-    if (bare) bench::run_bare_loop(argv[5], argv[6]);
-    launch(argv[5]);
+    const bench::Plan plan{std::stoull(argv[1]), std::stoull(argv[2]), std::string(argv[3]) == "trace"};
+    if (bare) {
+      bench::start_meter(plan);
+      bench::run_bare_loop(argv[5], argv[6]);
+    }
+    launch(plan, argv[5]);
   } catch (const std::exception& error) {
     g_printerr("%s\n", error.what());
   }

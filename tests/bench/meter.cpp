@@ -106,6 +106,8 @@ void read_counters(Reading& reading) {
 
 void on_captured(const v4l2_buffer& buffer) {
   last_stamp = buffer.timestamp.tv_sec * INT64_C(1'000'000'000) + buffer.timestamp.tv_usec * 1000;
+  // vivid dates a frame ahead of its delivery.
+  if (plan.trace) last_stamp = std::min(last_stamp, now(CLOCK_MONOTONIC));
   const uint64_t number = captured++;
   if (number == 0) {
     first_frame_ioctls = ioctls;

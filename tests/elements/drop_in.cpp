@@ -26,13 +26,13 @@ CASE(extra_controls_take_every_kind_of_value_on_both_elements) {
   Pipeline pipeline("v4l2dmabufsrc ! v4l2dmabufsink sync=false");
   for (const auto& [element, path] : {std::pair{"src", kCamera}, {"sink", kOutput}}) {
     const Node node(path);
-    pipeline.set(element, "extra-controls", "c,integer_64_bits=5000000000,boolean=false,menu=menu_item_1,string=abc,bitmask=32,button=1");
+    pipeline.set(element, "extra-controls", "c,integer_64_bits=5000000000,boolean=false,menu=menu_item_1,string=abc,bitmask=8192,button=1");
     pipeline.play().await_frames("sink", 1);
     CHECK_EQ(node.get("integer_64_bits"), 5'000'000'000);
     CHECK_EQ(node.get("boolean"), 0);
     CHECK_EQ(node.get("menu"), 1);
     CHECK_EQ(node.get_text("string"), "abc");
-    CHECK_EQ(node.get("bitmask"), 32);
+    CHECK_EQ(node.get("bitmask"), 8192);
     pipeline.set(element, "extra-controls", "c,menu=\"Menu Item 4\",integer_64_bits=(int64)-9223372036854775807,integer_32_bits=-7");
     CHECK_EQ(node.get("menu"), 4);
     CHECK_EQ(node.get("integer_64_bits"), -INT64_MAX);

@@ -200,6 +200,33 @@ CASE(io_modes_that_do_not_import_copy_a_foreign_dmabuf) {
   }
 }
 
+CASE(qos_events_go_to_every_producer_and_to_the_camera_only_for_late_frames) {
+  plug_in();
+  for (const std::string producer : {"v4l2dmabufsrc", "videotestsrc name=src is-live=true"}) {
+    std::atomic<uint64_t> events = 0;
+    Pipeline pipeline(text(producer, " ! ", Picture("YUY2", 64, 48).caps(), " ! v4l2dmabufsink max-lateness=-1"));
+    const auto count = [](GstPad*, GstPadProbeInfo* info, gpointer total) {
+      if (GST_EVENT_TYPE(GST_PAD_PROBE_INFO_EVENT(info)) == GST_EVENT_QOS) ++*static_cast<std::atomic<uint64_t>*>(total);
+      return GST_PAD_PROBE_OK;
+    };
+    gst_pad_add_probe(pipeline.pad("src", "src").get(), GST_PAD_PROBE_TYPE_EVENT_UPSTREAM, count, &events, nullptr);
+    pipeline.play().await_frames("sink", 10);
+    CHECK_EQ(events > 0, producer != "v4l2dmabufsrc");
+    CHECK_EQ(pipeline.property("sink", "qos"), "true");
+
+    pipeline.set("sink", "max-lateness", "0");
+    pipeline.set("sink", "ts-offset", "-100000000");
+    pipeline.await("a dropped frame", [&] { return pipeline.has(GST_MESSAGE_QOS) && events > 0; });
+    pipeline.set("sink", "qos", "false");
+    pipeline.set("sink", "max-lateness", "-1");
+    pipeline.await_frames("sink", 3);
+    const uint64_t before = events;
+    pipeline.set("sink", "max-lateness", "0");
+    pipeline.await_frames("src", 5);
+    CHECK_EQ(events.load(), before);
+  }
+}
+
 CASE(a_frame_that_a_gpu_still_writes_is_not_queued) {
   plug_in();
   const Picture picture;

@@ -146,11 +146,25 @@ std::pair<GstClockTime, GstClockTime> latency_of(GstElement* element) {
 
 CASE(latency_is_a_frame_at_each_end) {
   plug_in();
-  Pipeline pipeline("v4l2dmabufsrc max-buffers=8 ! v4l2dmabufsink max-lateness=-1 processing-deadline=0");
+  Pipeline pipeline("v4l2dmabufsrc max-buffers=8 ! v4l2dmabufsink max-lateness=-1");
   pipeline.play().await_frames("sink", 3);
   CHECK_EQ(latency_of(pipeline["src"]).first, kFrame);
   CHECK_EQ(latency_of(pipeline["src"]).second, 8 * kFrame);
   CHECK_EQ(latency_of(pipeline.get()).first, 2 * kFrame);
+}
+
+CASE(the_processing_deadline_stays_for_other_producers_and_when_the_user_sets_it) {
+  plug_in();
+  const auto deadline_of = [](const std::string& description) {
+    Pipeline pipeline(description + " max-lateness=-1");
+    pipeline.play().await_frames("sink", 2);
+    const std::string playing = pipeline.property("sink", "processing-deadline");
+    pipeline.stop();
+    return playing + " " + pipeline.property("sink", "processing-deadline");
+  };
+  CHECK_EQ(deadline_of("v4l2dmabufsrc ! v4l2dmabufsink"), "0 15000000");
+  CHECK_EQ(deadline_of("v4l2dmabufsrc ! v4l2dmabufsink processing-deadline=7"), "7 7");
+  CHECK_EQ(deadline_of("videotestsrc is-live=true ! v4l2dmabufsink"), "15000000 15000000");
 }
 
 CASE(a_variable_frame_rate_has_a_latency_too) {

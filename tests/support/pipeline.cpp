@@ -23,7 +23,8 @@ std::string with_names(std::string description) {
   for (const char* name : {"src", "sink"}) {
     const std::string factory = text("v4l2dmabuf", name);
     const size_t at = description.find(factory);
-    if (at != std::string::npos) description.insert(at + factory.size(), text(" name=", name));
+    const bool unnamed = at != std::string::npos && !description.substr(at + factory.size()).starts_with(" name=");
+    if (unnamed) description.insert(at + factory.size(), text(" name=", name));
   }
   return description;
 }

@@ -73,7 +73,7 @@ CASE(the_default_layout_is_that_of_gstreamer) {
     GstVideoInfo info{};
     gst_video_info_set_format(&info, format.pixels->format, 322, 182);
     const Layout layout = default_layout(format, {322, 182});
-    CHECK(layout.bytes_in(0) <= info.size && layout.bytes_in(0) > info.size * 9 / 10);
+    CHECK(layout.bytes_in(0) <= info.size && layout.planes[layout.n_planes() - 1].offset == info.offset[layout.n_planes() - 1]);
     for (unsigned i = 0; i < layout.n_planes(); i++) CHECK_EQ(meta_stride(layout, i), info.stride[i]);
   }
 }

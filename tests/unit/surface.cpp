@@ -34,6 +34,7 @@ std::string describe(GParamSpec* spec) {
     for (const GFlagsValue& one : std::span(all.values, all.n_values)) words += text(" ", one.value_nick, "=", one.value);
     return words;
   }
+  if (G_IS_PARAM_SPEC_BOXED(spec)) return text(words, " ", g_type_name(type));
   if (G_IS_PARAM_SPEC_INT(spec)) words += text(" ", G_PARAM_SPEC_INT(spec)->minimum, "..", G_PARAM_SPEC_INT(spec)->maximum);
   if (G_IS_PARAM_SPEC_UINT(spec)) words += text(" ..", G_PARAM_SPEC_UINT(spec)->maximum);
   return text(words, " ", g_type_name(type), " ", Ref<char>(g_strdup_value_contents(g_param_spec_get_default_value(spec))).get());
