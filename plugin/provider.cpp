@@ -103,8 +103,8 @@ void class_init(gpointer klass, gpointer /*data*/) {
 
 GType provider_get_type() {
   static const GType type = g_type_register_static_simple(
-      GST_TYPE_DEVICE_PROVIDER, "GstV4l2DmaBufDeviceProvider", sizeof(GstDeviceProviderClass), provider_class::class_init,
-      sizeof(provider_class::Provider), nullptr, GTypeFlags{});
+      GST_TYPE_DEVICE_PROVIDER, "GstV4l2DmaBufDeviceProvider", sizeof(GstDeviceProviderClass),
+      provider_class::class_init, sizeof(provider_class::Provider), nullptr, GTypeFlags{});
   return type;
 }
 

@@ -24,7 +24,9 @@ Output& output_of(gpointer element) {
   return *static_cast<Sink*>(element)->output;
 }
 
-QosGate& qos_of(gpointer element) { return *static_cast<Sink*>(element)->qos; }
+QosGate& qos_of(gpointer element) {
+  return *static_cast<Sink*>(element)->qos;
+}
 
 template <typename Work>
 gboolean succeeds(gpointer element, Work&& work) {
@@ -67,9 +69,14 @@ void get_times(GstBaseSink* sink, GstBuffer* frame, GstClockTime* start, GstCloc
 
 // Stands in for the base class's, whose value the gate keeps changing.
 Property qos_property() {
-  return {g_param_spec_boolean("qos", "qos", "Generate Quality-of-Service events upstream", TRUE, G_PARAM_READWRITE),
-          [](Endpoint& endpoint, GValue* value) { g_value_set_boolean(value, qos_of(endpoint.element()).wanted()); },
-          [](Endpoint& endpoint, const GValue* value) { qos_of(endpoint.element()).want(g_value_get_boolean(value)); }};
+  return {g_param_spec_boolean("qos", "qos", "Generate Quality-of-Service events upstream", TRUE,
+                               G_PARAM_READWRITE),
+          [](Endpoint& endpoint, GValue* value) {
+            g_value_set_boolean(value, qos_of(endpoint.element()).wanted());
+          },
+          [](Endpoint& endpoint, const GValue* value) {
+            qos_of(endpoint.element()).want(g_value_get_boolean(value));
+          }};
 }
 
 GstFlowReturn wait_event(GstBaseSink* sink, GstEvent* event) {
@@ -112,13 +119,14 @@ GstStateChangeReturn change_state(GstElement* sink, GstStateChange transition) {
   const bool starts = transition == GST_STATE_CHANGE_READY_TO_PAUSED;
   const bool ready = !starts || succeeds(sink, [&] { output_of(sink).start(); });
   const GstStateChangeReturn result =
-      ready ? change_state_with_device(sink, transition, GST_ELEMENT_CLASS(parent_class)) : GST_STATE_CHANGE_FAILURE;
-  if (transition == GST_STATE_CHANGE_PAUSED_TO_READY || (starts && result == GST_STATE_CHANGE_FAILURE)) output_of(sink).stop();
+      ready ? change_state_with_device(sink, transition, GST_ELEMENT_CLASS(parent_class))
+            : GST_STATE_CHANGE_FAILURE;
+  if (transition == GST_STATE_CHANGE_PAUSED_TO_READY || (starts && result == GST_STATE_CHANGE_FAILURE))
+    output_of(sink).stop();
   return result;
 }
 
 void set_base_functions(GstBaseSinkClass* base) {
-  
   base->get_caps = [](GstBaseSink* sink, GstCaps* filter) { return output_of(sink).caps(filter).release(); };
   base->set_caps = [](GstBaseSink* sink, GstCaps* caps) {
     return succeeds(sink, [&] { output_of(sink).set_caps(caps); });
@@ -167,9 +175,9 @@ void instance_init(GTypeInstance* instance, gpointer /*klass*/) {
 
 GType sink_get_type() {
   static const GType type = [] {
-    const GType registered =
-        g_type_register_static_simple(GST_TYPE_VIDEO_SINK, "GstV4l2DmaBufSink", sizeof(GstVideoSinkClass),
-                                      sink_class::class_init, sizeof(sink_class::Sink), sink_class::instance_init, GTypeFlags{});
+    const GType registered = g_type_register_static_simple(
+        GST_TYPE_VIDEO_SINK, "GstV4l2DmaBufSink", sizeof(GstVideoSinkClass), sink_class::class_init,
+        sizeof(sink_class::Sink), sink_class::instance_init, GTypeFlags{});
     add_picture_interfaces(registered);
     return registered;
   }();

@@ -47,7 +47,8 @@ gboolean query(GstBaseSrc* source, GstQuery* query) {
 GstFlowReturn create(GstPushSrc* source, GstBuffer** frame) {
   Capture& capture = capture_of(source);
   const GstFlowReturn flow = guarded(capture.endpoint(), [&] { return capture.next(frame); });
-  if (flow == GST_FLOW_OK && GST_OBJECT_CAST(source)->control_bindings != nullptr && GST_BUFFER_PTS_IS_VALID(*frame)) {
+  if (flow == GST_FLOW_OK && GST_OBJECT_CAST(source)->control_bindings != nullptr &&
+      GST_BUFFER_PTS_IS_VALID(*frame)) {
     gst_object_sync_values(GST_OBJECT_CAST(source), GST_BUFFER_PTS(*frame));
   }
   return flow;
@@ -107,9 +108,9 @@ void instance_init(GTypeInstance* instance, gpointer /*klass*/) {
 
 GType source_get_type() {
   static const GType type = [] {
-    const GType registered =
-        g_type_register_static_simple(GST_TYPE_PUSH_SRC, "GstV4l2DmaBufSrc", sizeof(GstPushSrcClass),
-                                      source_class::class_init, sizeof(source_class::Source), source_class::instance_init, GTypeFlags{});
+    const GType registered = g_type_register_static_simple(
+        GST_TYPE_PUSH_SRC, "GstV4l2DmaBufSrc", sizeof(GstPushSrcClass), source_class::class_init,
+        sizeof(source_class::Source), source_class::instance_init, GTypeFlags{});
     add_picture_interfaces(registered);
     add_uri_handler(registered);
     return registered;

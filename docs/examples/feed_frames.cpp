@@ -32,7 +32,8 @@ GstBuffer* make_frame(guint8 brightness) {
   gst_buffer_append_memory(frame, gst_dmabuf_allocator_alloc(allocator, static_cast<int>(request.fd), kSize));
   std::array<gsize, GST_VIDEO_MAX_PLANES> offsets{0, kStride * kHeight};
   std::array<gint, GST_VIDEO_MAX_PLANES> strides{kStride, kStride};
-  gst_buffer_add_video_meta_full(frame, GST_VIDEO_FRAME_FLAG_NONE, GST_VIDEO_FORMAT_NV12, kWidth, kHeight, 2, offsets.data(), strides.data());
+  gst_buffer_add_video_meta_full(frame, GST_VIDEO_FRAME_FLAG_NONE, GST_VIDEO_FORMAT_NV12, kWidth, kHeight, 2,
+                                 offsets.data(), strides.data());
   gst_buffer_memset(frame, 0, brightness, offsets[1]);
   gst_buffer_memset(frame, offsets[1], 128, kSize - offsets[1]);
   return frame;
@@ -43,7 +44,8 @@ GstBuffer* make_frame(guint8 brightness) {
 int main(int argc, char** argv) {
   gst_init(&argc, &argv);
   g_autoptr(GstElement) pipeline = gst_parse_launch(
-      "appsrc name=in format=time block=true caps=video/x-raw,format=NV12,width=640,height=360,framerate=30/1 ! "
+      "appsrc name=in format=time block=true "
+      "caps=video/x-raw,format=NV12,width=640,height=360,framerate=30/1 ! "
       "v4l2dmabufsink name=output copy-policy=never",
       nullptr);
   g_autoptr(GstElement) in = gst_bin_get_by_name(GST_BIN(pipeline), "in");
@@ -63,7 +65,8 @@ int main(int argc, char** argv) {
   gst_app_src_end_of_stream(GST_APP_SRC(in));
 
   g_autoptr(GstBus) bus = gst_element_get_bus(pipeline);
-  g_autoptr(GstMessage) end = gst_bus_timed_pop_filtered(bus, GST_CLOCK_TIME_NONE, GstMessageType(GST_MESSAGE_EOS | GST_MESSAGE_ERROR));
+  g_autoptr(GstMessage) end = gst_bus_timed_pop_filtered(bus, GST_CLOCK_TIME_NONE,
+                                                         GstMessageType(GST_MESSAGE_EOS | GST_MESSAGE_ERROR));
   g_autoptr(GError) error = nullptr;
   if (GST_MESSAGE_TYPE(end) == GST_MESSAGE_ERROR) gst_message_parse_error(end, &error, nullptr);
   g_print("%d frames: %s\n", frames, error != nullptr ? error->message : "done");

@@ -35,7 +35,8 @@ bool print_planes(GstBuffer* buffer) {
 
 int main(int argc, char** argv) {
   gst_init(&argc, &argv);
-  g_autoptr(GstElement) pipeline = gst_parse_launch("v4l2dmabufsrc name=camera ! video/x-raw ! appsink name=out max-buffers=2", nullptr);
+  g_autoptr(GstElement) pipeline =
+      gst_parse_launch("v4l2dmabufsrc name=camera ! video/x-raw ! appsink name=out max-buffers=2", nullptr);
   g_autoptr(GstElement) camera = gst_bin_get_by_name(GST_BIN(pipeline), "camera");
   g_autoptr(GstElement) out = gst_bin_get_by_name(GST_BIN(pipeline), "out");
   g_autoptr(GstPad) pad = gst_element_get_static_pad(out, "sink");

@@ -30,7 +30,8 @@ bool print_message(GstMessage* message) {
 
 int main(int argc, char** argv) {
   gst_init(&argc, &argv);
-  g_autoptr(GstElement) pipeline = gst_parse_launch("v4l2dmabufsrc name=camera reconnect=true timeout=5000000000 ! fakesink", nullptr);
+  g_autoptr(GstElement) pipeline =
+      gst_parse_launch("v4l2dmabufsrc name=camera reconnect=true timeout=5000000000 ! fakesink", nullptr);
   g_autoptr(GstElement) camera = gst_bin_get_by_name(GST_BIN(pipeline), "camera");
   g_autoptr(GstBus) bus = gst_element_get_bus(pipeline);
   if (argc > 1) g_object_set(camera, "device", argv[1], nullptr);

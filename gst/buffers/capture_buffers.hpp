@@ -21,7 +21,7 @@ struct QueueLevel {
   uint32_t size = 0;
   uint32_t attachments = 0;  // since the last report
   bool ended = false;
-  Deadline retry = kNever;   // when to refill again, where no descriptor will say so
+  Deadline retry = kNever;  // when to refill again, where no descriptor will say so
 };
 
 struct BufferCounts {

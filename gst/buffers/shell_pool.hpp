@@ -19,7 +19,8 @@ struct ShellPoolClass {
 
 GType shell_pool_get_type();
 
-// True for a frame that is still in the buffer that v4l2dmabufsrc pushed: nothing has decoded or converted it.
+// True for a frame that is still in the buffer that v4l2dmabufsrc pushed: nothing has decoded or converted
+// it.
 inline bool straight_from_camera(const GstBuffer* frame) {
   return frame->pool != nullptr && G_OBJECT_TYPE(frame->pool) == shell_pool_get_type();
 }

@@ -148,9 +148,9 @@ void class_init(gpointer klass, gpointer /*data*/) {
 }  // namespace
 
 Ref<GstBufferPool> make_upstream_pool(FrameSupplier supplier) {
-  static const GType type =
-      g_type_register_static_simple(shell_pool_get_type(), "GstV4l2DmaBufPool", sizeof(ShellPoolClass),
-                                    upstream::class_init, sizeof(upstream::UpstreamPool), nullptr, GTypeFlags{});
+  static const GType type = g_type_register_static_simple(
+      shell_pool_get_type(), "GstV4l2DmaBufPool", sizeof(ShellPoolClass), upstream::class_init,
+      sizeof(upstream::UpstreamPool), nullptr, GTypeFlags{});
   auto* pool = static_cast<upstream::UpstreamPool*>(gst_object_ref_sink(g_object_new(type, nullptr)));
   pool->lender = new upstream::Lender(std::move(supplier));
   return Ref<GstBufferPool>(&pool->parent.parent);

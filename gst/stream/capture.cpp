@@ -62,7 +62,8 @@ void Capture::recover(const Error& error) {
   const bool may_be_signal = diagnosis.fault() == Fault::Io || diagnosis.fault() == Fault::Format;
   // Receivers refuse to stream without a signal, each with an errno of its own.
   // The signal may be back already.
-  awaits_signal_ = may_be_signal && diagnosis.code() != 0 && setup_ && (signal_lost_ || !setup_->signal().present());
+  awaits_signal_ =
+      may_be_signal && diagnosis.code() != 0 && setup_ && (signal_lost_ || !setup_->signal().present());
   tear_down();
   if (awaits_signal_) {
     set_signal_lost(true);
@@ -102,7 +103,8 @@ void Capture::set_up(const std::shared_ptr<Handle>& handle) {
   const auto bounds = get_selection(handle->device(), V4L2_SEL_TGT_CROP_BOUNDS);
   if (std::exchange(crop_bounds_, bounds) != bounds) g_object_notify(G_OBJECT(element_), "crop-bounds");
   follow_signal(false);
-  // Unlike no filter, ANY makes a caps filter hand its caps on, so that a sink behind it probes only for those.
+  // Unlike no filter, ANY makes a caps filter hand its caps on, so that a sink behind it probes only for
+  // those.
   const Ref<GstCaps> any(gst_caps_new_any());
   setup_->agree(Ref<GstCaps>(gst_pad_peer_query_caps(element_->srcpad, any.get())).get());
   const GstClockTime duration = buffer_duration(setup_->video());

@@ -83,7 +83,7 @@ CaptureStream::Result CaptureStream::next(Deadline deadline) {
     rest_after_false_alarm(ready, endpoint_.waiter());
     return {};
   }
-  
+
   if (endpoint_.current().latest_frame && video_.format->kind != PixelFormat::Kind::Inter) {
     captured = newest(std::move(*captured), level.queued);
   }

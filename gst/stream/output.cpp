@@ -72,7 +72,8 @@ void Output::start() {
 }
 
 void Output::stop() {
-  if (std::exchange(deadline_waived_, std::nullopt) == true && gst_base_sink_get_processing_deadline(element_) == 0) {
+  if (std::exchange(deadline_waived_, std::nullopt) == true &&
+      gst_base_sink_get_processing_deadline(element_) == 0) {
     gst_base_sink_set_processing_deadline(element_, kUsualDeadline);
   }
   if (link_) {
@@ -249,7 +250,8 @@ void Output::report_delay(const Device& device) {
 // The processing deadline is time set aside for decoders and converters. Without any, each frame would only
 // sleep through it. A deadline that the user has changed stays.
 void Output::waive_deadline(const GstBuffer* first_frame) {
-  deadline_waived_ = straight_from_camera(first_frame) && gst_base_sink_get_processing_deadline(element_) == kUsualDeadline;
+  deadline_waived_ =
+      straight_from_camera(first_frame) && gst_base_sink_get_processing_deadline(element_) == kUsualDeadline;
   if (*deadline_waived_) gst_base_sink_set_processing_deadline(element_, 0);
 }
 

@@ -65,7 +65,7 @@ class Output {
   Deadline next_search_;
   Deadline awaits_caps_until_;
   GstClockTime delay_ = 0;
-  
+
   std::optional<bool> deadline_waived_;  // empty before the first frame
 };
 

@@ -81,7 +81,8 @@ void Reporter::post(GstMessageType type, const Error& error) const {
   GstStructure* details =
       gst_structure_new("details", "device", G_TYPE_STRING, path.get(), "fault", G_TYPE_STRING, code.name,
                         "errno", G_TYPE_INT, error.code(), nullptr);
-  if (const char* reason = error.copy_reason()) gst_structure_set(details, "copy-reason", G_TYPE_STRING, reason, nullptr);
+  if (const char* reason = error.copy_reason())
+    gst_structure_set(details, "copy-reason", G_TYPE_STRING, reason, nullptr);
   GST_CAT_WARNING_OBJECT(category_, element_, "%s", sentence);
   gst_element_message_full_with_details(element_, type, code.domain, code.code, sentence, nullptr, __FILE__,
                                         __func__, __LINE__, details);

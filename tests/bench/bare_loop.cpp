@@ -23,9 +23,11 @@ class Node {
   Node(const char* path, v4l2_memory memory) : fd_(open(path, O_RDWR | O_CLOEXEC)), memory_(memory) {
     v4l2_capability answer{};
     call(VIDIOC_QUERYCAP, &answer);
-    const bool multiplanar = (answer.device_caps & (V4L2_CAP_VIDEO_CAPTURE_MPLANE | V4L2_CAP_VIDEO_OUTPUT_MPLANE)) != 0;
+    const bool multiplanar =
+        (answer.device_caps & (V4L2_CAP_VIDEO_CAPTURE_MPLANE | V4L2_CAP_VIDEO_OUTPUT_MPLANE)) != 0;
     type_ = multiplanar ? V4L2_BUF_TYPE_VIDEO_CAPTURE_MPLANE : V4L2_BUF_TYPE_VIDEO_CAPTURE;
-    if (memory == V4L2_MEMORY_DMABUF) type_ = multiplanar ? V4L2_BUF_TYPE_VIDEO_OUTPUT_MPLANE : V4L2_BUF_TYPE_VIDEO_OUTPUT;
+    if (memory == V4L2_MEMORY_DMABUF)
+      type_ = multiplanar ? V4L2_BUF_TYPE_VIDEO_OUTPUT_MPLANE : V4L2_BUF_TYPE_VIDEO_OUTPUT;
     v4l2_requestbuffers request{};
     request.count = kBuffers;
     request.type = type_;
@@ -64,7 +66,8 @@ class Node {
 
  private:
   void call(unsigned long request, void* argument) const {
-    if (ioctl(fd_, request, argument) != 0) throw std::system_error(errno, std::generic_category(), "an ioctl of the bare loop");
+    if (ioctl(fd_, request, argument) != 0)
+      throw std::system_error(errno, std::generic_category(), "an ioctl of the bare loop");
   }
 
   int fd_;

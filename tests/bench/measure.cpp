@@ -18,7 +18,8 @@ GstPadProbeReturn read_pixels(GstPad* /*pad*/, GstPadProbeInfo* info, gpointer /
   GstMapInfo map{};
   if (!gst_buffer_map(GST_PAD_PROBE_INFO_BUFFER(info), &map, GST_MAP_READ)) g_error("cannot map a frame");
   const volatile guint8* pixels = map.data;
-  for (size_t at = 0; at < map.size; at += kCacheLine) [[maybe_unused]] const guint8 pixel = pixels[at];
+  for (size_t at = 0; at < map.size; at += kCacheLine) [[maybe_unused]]
+    const guint8 pixel = pixels[at];
   gst_buffer_unmap(GST_PAD_PROBE_INFO_BUFFER(info), &map);
   return GST_PAD_PROBE_OK;
 }
@@ -26,10 +27,13 @@ GstPadProbeReturn read_pixels(GstPad* /*pad*/, GstPadProbeInfo* info, gpointer /
 // Returns only after an error.
 void launch(const bench::Plan& plan, const char* description) {
   g_autoptr(GError) error = nullptr;
-  g_autoptr(GstElement) pipeline = gst_parse_launch_full(description, nullptr, GST_PARSE_FLAG_FATAL_ERRORS, &error);
+  g_autoptr(GstElement) pipeline =
+      gst_parse_launch_full(description, nullptr, GST_PARSE_FLAG_FATAL_ERRORS, &error);
   if (pipeline != nullptr) {
     g_autoptr(GstElement) reader = gst_bin_get_by_name(GST_BIN(pipeline), "reader");
-    if (reader != nullptr) gst_pad_add_probe(GST_PAD(reader->sinkpads->data), GST_PAD_PROBE_TYPE_BUFFER, read_pixels, nullptr, nullptr);
+    if (reader != nullptr)
+      gst_pad_add_probe(GST_PAD(reader->sinkpads->data), GST_PAD_PROBE_TYPE_BUFFER, read_pixels, nullptr,
+                        nullptr);
     bench::start_meter(plan);
     gst_element_set_state(pipeline, GST_STATE_PLAYING);
   }

@@ -18,8 +18,7 @@ namespace bench {
 namespace {
 
 constexpr std::array kTracepoints{
-    std::pair{"syscalls", "raw_syscalls/sys_enter"},
-    std::pair{"mmaps", "syscalls/sys_enter_mmap"},
+    std::pair{"syscalls", "raw_syscalls/sys_enter"}, std::pair{"mmaps", "syscalls/sys_enter_mmap"},
     std::pair{"attachments", "kprobes/v4l2dmabuf_attach"},  // the runner defines it
 };
 
@@ -84,7 +83,9 @@ void read_counters(Reading& reading) {
   Reading end;
   read_counters(end);
   read_resources(end);
-  const auto per_frame = [](const char* name, auto total) { printf("\"%s\": %.3f, ", name, static_cast<double>(total) / plan.frames); };
+  const auto per_frame = [](const char* name, auto total) {
+    printf("\"%s\": %.3f, ", name, static_cast<double>(total) / plan.frames);
+  };
   printf("{");
   per_frame("cpu", end.cpu - begin.cpu);
   per_frame("shown", end.shown - begin.shown);
@@ -93,7 +94,9 @@ void read_counters(Reading& reading) {
   for (size_t i = 0; i < counters.size(); i++) {
     if (counters[i] >= 0) per_frame(kTracepoints[i].first, end.traced[i] - begin.traced[i]);
   }
-  const auto total = [](const char* name, auto value) { printf("\"%s\": %.0f, ", name, static_cast<double>(value)); };
+  const auto total = [](const char* name, auto value) {
+    printf("\"%s\": %.0f, ", name, static_cast<double>(value));
+  };
   total("first_ioctls", first_frame_ioctls);
   total("first_time", first_frame_after);
   total("peak_memory", kilobytes("VmHWM:") * 1024);
@@ -130,14 +133,16 @@ void on_buffer(uint32_t request, const v4l2_buffer& buffer) {
   }
   if (request != VIDIOC_QUERYBUF || buffer.memory != V4L2_MEMORY_MMAP) return;
   if (!V4L2_TYPE_IS_MULTIPLANAR(buffer.type)) buffer_bytes += buffer.length;
-  for (uint32_t i = 0; V4L2_TYPE_IS_MULTIPLANAR(buffer.type) && i < buffer.length; i++) buffer_bytes += buffer.m.planes[i].length;
+  for (uint32_t i = 0; V4L2_TYPE_IS_MULTIPLANAR(buffer.type) && i < buffer.length; i++)
+    buffer_bytes += buffer.m.planes[i].length;
 }
 
 }  // namespace
 
 void start_meter(const Plan& wanted) {
   plan = wanted;
-  for (size_t i = 0; plan.trace && i < counters.size(); i++) counters[i] = open_counter(kTracepoints[i].second);
+  for (size_t i = 0; plan.trace && i < counters.size(); i++)
+    counters[i] = open_counter(kTracepoints[i].second);
   started_at = now(CLOCK_MONOTONIC);
 }
 

@@ -42,7 +42,9 @@ Quirk::Handler calling_yuyv(uint32_t codec) {
   };
 }
 
-uint32_t size_of(uint64_t sequence) { return 1000 + sequence * 37 % 5000; }
+uint32_t size_of(uint64_t sequence) {
+  return 1000 + sequence * 37 % 5000;
+}
 
 CASE(sizes_and_key_frames_go_from_camera_to_output_with_no_copy) {
   plug_in();
@@ -52,18 +54,22 @@ CASE(sizes_and_key_frames_go_from_camera_to_output_with_no_copy) {
     const Quirk output(kOutput, Quirk::kEveryIoctl, calling_yuyv(fourcc));
     std::vector<std::pair<uint32_t, bool>> sent;
     std::vector<std::pair<uint32_t, bool>> received;
-    const Quirk encoder(kCamera, VIDIOC_DQBUF, after<v4l2_buffer>([&, jpeg = fourcc == V4L2_PIX_FMT_MJPEG](auto& buffer) {
+    const Quirk encoder(kCamera, VIDIOC_DQBUF,
+                        after<v4l2_buffer>([&, jpeg = fourcc == V4L2_PIX_FMT_MJPEG](auto& buffer) {
                           const bool key = sent.size() % 4 == 0;
                           buffer.bytesused = size_of(buffer.sequence);
                           if (!jpeg) buffer.flags |= key ? V4L2_BUF_FLAG_KEYFRAME : V4L2_BUF_FLAG_PFRAME;
                           sent.emplace_back(buffer.bytesused, key || jpeg);
                         }));
     const Quirk decoder(kOutput, VIDIOC_QBUF, before<v4l2_buffer>([&](auto& buffer) {
-                          received.emplace_back(buffer.bytesused, (buffer.flags & V4L2_BUF_FLAG_KEYFRAME) != 0);
+                          received.emplace_back(buffer.bytesused,
+                                                (buffer.flags & V4L2_BUF_FLAG_KEYFRAME) != 0);
                           buffer.bytesused = 320 * 240 * 2;
                         }));
     const auto cpu_access = KernelProbe::cpu_access();
-    Pipeline(text("v4l2dmabufsrc num-buffers=10 ! ", caps, " ! v4l2dmabufsink sync=false")).play().await_end();
+    Pipeline(text("v4l2dmabufsrc num-buffers=10 ! ", caps, " ! v4l2dmabufsink sync=false"))
+        .play()
+        .await_end();
     CHECK_EQ(received.size(), 10);
     CHECK(std::ranges::search(sent, received).size() == 10);
     CHECK_EQ(cpu_access.count(), 0);
@@ -73,7 +79,8 @@ CASE(sizes_and_key_frames_go_from_camera_to_output_with_no_copy) {
 CASE(a_camera_that_flags_nothing_does_not_make_every_frame_a_delta_unit) {
   plug_in();
   const Quirk camera(kCamera, Quirk::kEveryIoctl, calling_yuyv(V4L2_PIX_FMT_H264));
-  const Quirk encoder(kCamera, VIDIOC_DQBUF, after<v4l2_buffer>([](auto& buffer) { buffer.bytesused = size_of(buffer.sequence); }));
+  const Quirk encoder(kCamera, VIDIOC_DQBUF,
+                      after<v4l2_buffer>([](auto& buffer) { buffer.bytesused = size_of(buffer.sequence); }));
   Pipeline pipeline(capturing("max-buffers=4", "video/x-h264"));
   for (const Frame& frame : pipeline.play().pull(8)) {
     CHECK(!frame.has(GST_BUFFER_FLAG_DELTA_UNIT));

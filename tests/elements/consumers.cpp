@@ -6,7 +6,8 @@
 namespace test::consumers {
 
 void need(const char* factory) {
-  if (!Ref<GstElementFactory>(gst_element_factory_find(factory))) skip(text("this GStreamer has no ", factory));
+  if (!Ref<GstElementFactory>(gst_element_factory_find(factory)))
+    skip(text("this GStreamer has no ", factory));
 }
 
 void need_slow(const char* factory) {
@@ -30,7 +31,8 @@ class Process {
   explicit Process(const std::string& command) {
     std::string line = "ASAN_OPTIONS=detect_leaks=0 LD_PRELOAD=$V4L2DMABUF_PRELOAD exec " + command;
     std::array<char*, 4> arguments{const_cast<char*>("/bin/sh"), const_cast<char*>("-c"), line.data()};
-    CHECK(g_spawn_async(nullptr, arguments.data(), nullptr, G_SPAWN_DO_NOT_REAP_CHILD, nullptr, nullptr, &id_, nullptr));
+    CHECK(g_spawn_async(nullptr, arguments.data(), nullptr, G_SPAWN_DO_NOT_REAP_CHILD, nullptr, nullptr, &id_,
+                        nullptr));
   }
   Process(const Process&) = delete;
   Process& operator=(const Process&) = delete;
@@ -46,7 +48,11 @@ class Process {
 CASE(a_software_encoder_writes_a_file_that_decodes_to_the_picture) {
   plug_in();
   const Pixels expected = camera_picture({V4L2_PIX_FMT_YUV420});
-  Pipeline("v4l2dmabufsrc num-buffers=4 copy-policy=never ! jpegenc quality=95 ! matroskamux ! filesink location=/run/film.mkv").play().await_end();
+  Pipeline(
+      "v4l2dmabufsrc num-buffers=4 copy-policy=never ! jpegenc quality=95 ! matroskamux ! filesink "
+      "location=/run/film.mkv")
+      .play()
+      .await_end();
   Pipeline player("filesrc location=/run/film.mkv ! matroskademux ! jpegdec ! " + kAppSink);
   for (const Frame& frame : player.play().pull(4)) CHECK(distance(frame.pixels(), expected) < 2);
   player.await_end();
@@ -69,7 +75,8 @@ CASE(frames_reach_the_sink_in_another_process_with_no_copy) {
   plug_in();
   const Pixels expected = camera_picture();
   const auto cpu_access = KernelProbe::cpu_access();
-  const Process sender("gst-launch-1.0 -q v4l2dmabufsrc copy-policy=never ! unixfdsink socket-path=/run/frames sync=false");
+  const Process sender(
+      "gst-launch-1.0 -q v4l2dmabufsrc copy-policy=never ! unixfdsink socket-path=/run/frames sync=false");
   eventually("the sender to stream", [] { return Node(kCamera).buffers() > 0; });
   Pipeline receiver("unixfdsrc socket-path=/run/frames ! v4l2dmabufsink sync=false copy-policy=never");
   receiver.play().await_frames("sink", 40);
@@ -85,8 +92,9 @@ CASE(kmssink_imports_the_frames) {
   set_camera({V4L2_PIX_FMT_XBGR32, 1024, 768});
   const auto attachments = KernelProbe::attachments();
   const auto mappings = KernelProbe::mappings();
-  Pipeline pipeline("v4l2dmabufsrc copy-policy=never ! video/x-raw,format=BGRx,width=1024,height=768 ! "
-                    "kmssink driver-name=vkms force-modesetting=true sync=false");
+  Pipeline pipeline(
+      "v4l2dmabufsrc copy-policy=never ! video/x-raw,format=BGRx,width=1024,height=768 ! "
+      "kmssink driver-name=vkms force-modesetting=true sync=false");
   pipeline.play().await_frames("src", 20);
   CHECK(attachments.count() > 0 && attachments.count() <= pipeline.stats("src").buffers);
   CHECK_EQ(mappings.count(), 0);
@@ -96,23 +104,28 @@ CASE(glupload_imports_the_frames_and_sees_the_picture) {
   need_slow("glupload");
   plug_in();
   run("modprobe vgem");
-  for (const auto& [name, value] : {std::pair{"GST_GL_WINDOW", "surfaceless"}, {"GST_GL_PLATFORM", "egl"}, {"GST_GL_API", "gles2"}}) {
+  for (const auto& [name, value] :
+       {std::pair{"GST_GL_WINDOW", "surfaceless"}, {"GST_GL_PLATFORM", "egl"}, {"GST_GL_API", "gles2"}}) {
     g_setenv(name, value, TRUE);
   }
   Node(kCamera).set("alpha_component", 255);
   const Pixels expected = camera_picture({V4L2_PIX_FMT_RGBA32});
-  Pipeline pipeline(text("v4l2dmabufsrc copy-policy=never ! ", Picture("RGBA").dmabuf_caps(),
-                         " ! glupload name=upload ! glcolorconvert ! glcolorbalance ! gldownload ! video/x-raw,format=RGBA ! ", kAppSink));
+  Pipeline pipeline(text(
+      "v4l2dmabufsrc copy-policy=never ! ", Picture("RGBA").dmabuf_caps(),
+      " ! glupload name=upload ! glcolorconvert ! glcolorbalance ! gldownload ! video/x-raw,format=RGBA ! ",
+      kAppSink));
   // Under dma-buf caps glupload has no way but to import, and a texture comes out.
   for (const Frame& frame : pipeline.play().pull(3)) CHECK(frame.pixels() == expected);
-  CHECK_HAS(to_string(Ref<GstCaps>(gst_pad_get_current_caps(pipeline.pad("upload", "src").get())).get()), "memory:GLMemory");
+  CHECK_HAS(to_string(Ref<GstCaps>(gst_pad_get_current_caps(pipeline.pad("upload", "src").get())).get()),
+            "memory:GLMemory");
 }
 
 CASE(waylandsink_shows_the_frames_on_a_headless_weston) {
   need_slow("waylandsink");
   plug_in();
   set_camera({V4L2_PIX_FMT_XBGR32});
-  const Process weston("weston --backend=headless --renderer=pixman --shell=kiosk --socket=wayland-9 --log=/run/weston.log");
+  const Process weston(
+      "weston --backend=headless --renderer=pixman --shell=kiosk --socket=wayland-9 --log=/run/weston.log");
   eventually("Weston to listen", [] { return access("/run/wayland-9", F_OK) == 0; });
   Pipeline pipeline("v4l2dmabufsrc copy-policy=never ! waylandsink name=screen display=wayland-9 sync=false");
   pipeline.play().await_frames("src", 20);

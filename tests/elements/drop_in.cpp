@@ -12,7 +12,9 @@ CASE(picture_controls_are_set_before_the_device_opens_and_while_it_plays) {
   Pipeline pipeline(capturing("brightness=77 contrast=88 saturation=99 hue=-10"));
   CHECK_EQ(pipeline.property("src", "brightness"), "77");
   pipeline.play().pull();
-  CHECK_EQ(text(camera.get("brightness"), " ", camera.get("contrast"), " ", camera.get("saturation"), " ", camera.get("hue")), "77 88 99 -10");
+  CHECK_EQ(text(camera.get("brightness"), " ", camera.get("contrast"), " ", camera.get("saturation"), " ",
+                camera.get("hue")),
+           "77 88 99 -10");
   pipeline.set("src", "brightness", "200");
   CHECK_EQ(camera.get("brightness"), 200);
   camera.set("contrast", 5);
@@ -26,14 +28,17 @@ CASE(extra_controls_take_every_kind_of_value_on_both_elements) {
   Pipeline pipeline("v4l2dmabufsrc ! v4l2dmabufsink sync=false");
   for (const auto& [element, path] : {std::pair{"src", kCamera}, {"sink", kOutput}}) {
     const Node node(path);
-    pipeline.set(element, "extra-controls", "c,integer_64_bits=5000000000,boolean=false,menu=menu_item_1,string=abc,bitmask=8192,button=1");
+    pipeline.set(
+        element, "extra-controls",
+        "c,integer_64_bits=5000000000,boolean=false,menu=menu_item_1,string=abc,bitmask=8192,button=1");
     pipeline.play().await_frames("sink", 1);
     CHECK_EQ(node.get("integer_64_bits"), 5'000'000'000);
     CHECK_EQ(node.get("boolean"), 0);
     CHECK_EQ(node.get("menu"), 1);
     CHECK_EQ(node.get_text("string"), "abc");
     CHECK_EQ(node.get("bitmask"), 8192);
-    pipeline.set(element, "extra-controls", "c,menu=\"Menu Item 4\",integer_64_bits=(int64)-9223372036854775807,integer_32_bits=-7");
+    pipeline.set(element, "extra-controls",
+                 "c,menu=\"Menu Item 4\",integer_64_bits=(int64)-9223372036854775807,integer_32_bits=-7");
     CHECK_EQ(node.get("menu"), 4);
     CHECK_EQ(node.get("integer_64_bits"), -INT64_MAX);
     CHECK_EQ(node.get("integer_32_bits"), -7);
@@ -77,7 +82,8 @@ CASE(read_only_properties_say_what_those_of_stock_say) {
     pipeline.set_state(GST_STATE_READY);
     CHECK_EQ(pipeline.property("ours", "device-name"), pipeline.property("stock", "device-name"));
     CHECK_HAS(pipeline.property("ours", "flags"), std::string(ours).ends_with("src") ? "capture" : "output");
-    CHECK_HAS(run(text("readlink /proc/", getpid(), "/fd/", pipeline.property("ours", "device-fd"))), pipeline.property("stock", "device"));
+    CHECK_HAS(run(text("readlink /proc/", getpid(), "/fd/", pipeline.property("ours", "device-fd"))),
+              pipeline.property("stock", "device"));
   }
 }
 
@@ -86,7 +92,8 @@ CASE(the_source_crops_like_stock) {
   const std::string margins = "crop-left=100 crop-top=40 crop-right=860 crop-bottom=440";
   Pipeline pipeline(capturing(margins));
   int notified = 0;
-  g_signal_connect_swapped(pipeline["src"], "notify::crop-bounds", G_CALLBACK(+[](int* count) { ++*count; }), &notified);
+  g_signal_connect_swapped(pipeline["src"], "notify::crop-bounds", G_CALLBACK(+[](int* count) { ++*count; }),
+                           &notified);
   const Frame frame = pipeline.play().pull();
   CHECK_EQ(frame.field("width") + "x" + frame.field("height"), "320x240");
   CHECK_EQ(Node(kCamera).selection(V4L2_SEL_TGT_CROP), "320x240 at 100,40");
@@ -95,7 +102,9 @@ CASE(the_source_crops_like_stock) {
   pipeline.set("src", "crop-right", "540");
   pipeline.await("the wider picture", [&] { return pipeline.pull().field("width") == "640"; });
   pipeline.stop();
-  Pipeline(text("v4l2src num-buffers=1 ", margins, " ! ", Picture().caps(), " ! fakesink")).play().await_end();
+  Pipeline(text("v4l2src num-buffers=1 ", margins, " ! ", Picture().caps(), " ! fakesink"))
+      .play()
+      .await_end();
   CHECK_EQ(Node(kCamera).selection(V4L2_SEL_TGT_CROP), "320x240 at 100,40");
 
   Pipeline webcam(capturing("input=2 crop-top=10"));
@@ -133,7 +142,8 @@ CASE(the_overlay_properties_move_the_window_of_an_output_overlay) {
       return 0;
     }
     const int code = call.pass();
-    if (call.request == VIDIOC_QUERYCAP) call.as<v4l2_capability>().device_caps |= V4L2_CAP_VIDEO_OUTPUT_OVERLAY;
+    if (call.request == VIDIOC_QUERYCAP)
+      call.as<v4l2_capability>().device_caps |= V4L2_CAP_VIDEO_OUTPUT_OVERLAY;
     return code;
   });
   Feeder sink("overlay-left=32 overlay-top=16");
@@ -162,7 +172,9 @@ CASE(prepare_format_comes_just_before_s_fmt) {
   static std::string order;
   const Quirk watch(kCamera, VIDIOC_S_FMT, before<v4l2_format>([](auto&) { order += "S_FMT"; }));
   Pipeline pipeline(capturing("", Picture("NV12").caps()));
-  const auto prepare = +[](GstElement*, gint fd, GstCaps* caps, gpointer) { order += text(fd, " ", video_info(caps).finfo->name, " "); };
+  const auto prepare = +[](GstElement*, gint fd, GstCaps* caps, gpointer) {
+    order += text(fd, " ", video_info(caps).finfo->name, " ");
+  };
   g_signal_connect(pipeline["src"], "prepare-format", G_CALLBACK(prepare), nullptr);
   pipeline.play().pull();
   CHECK_EQ(order, pipeline.property("src", "device-fd") + " NV12 S_FMT");
@@ -183,14 +195,16 @@ CASE(colour_balance_and_orientation_reach_the_controls) {
   CHECK_EQ(Node(kCamera).get("brightness"), 33);
   CHECK_EQ(gst_color_balance_get_value(balance, channel), 33);
   gboolean flipped = FALSE;
-  CHECK(gst_video_orientation_set_hflip(orientation, TRUE) && gst_video_orientation_get_hflip(orientation, &flipped) && flipped);
+  CHECK(gst_video_orientation_set_hflip(orientation, TRUE) &&
+        gst_video_orientation_get_hflip(orientation, &flipped) && flipped);
   CHECK_EQ(Node(kCamera).get("horizontal_flip") + Node(kCamera).get("vertical_flip"), 2);
   gint centre = 0;
   CHECK(!gst_video_orientation_get_hcenter(orientation, &centre));
 }
 
 CASE(a_uri_names_the_device) {
-  const Ref<GstElement> source(GST_ELEMENT(gst_object_ref_sink(gst_element_make_from_uri(GST_URI_SRC, "v4l2dmabuf:///dev/my%20camera", "src", nullptr))));
+  const Ref<GstElement> source(GST_ELEMENT(gst_object_ref_sink(
+      gst_element_make_from_uri(GST_URI_SRC, "v4l2dmabuf:///dev/my%20camera", "src", nullptr))));
   GstURIHandler* handler = GST_URI_HANDLER(source.get());
   char* device = nullptr;
   g_object_get(source.get(), "device", &device, nullptr);

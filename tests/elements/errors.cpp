@@ -30,7 +30,8 @@ CASE(a_path_that_is_no_suitable_node_is_named_for_what_it_is) {
     expect(source, "/dev/null", "wrong-device", wrong, "not a V4L2 device");
     expect(source, "/etc/os-release", "wrong-device", wrong, "not a V4L2 device");
     expect(source, "/dev", "wrong-device", wrong, "not a V4L2 device");
-    expect(source, source ? kOutput : kCamera, "wrong-device", wrong, source ? "use v4l2dmabufsink" : "use v4l2dmabufsrc");
+    expect(source, source ? kOutput : kCamera, "wrong-device", wrong,
+           source ? "use v4l2dmabufsink" : "use v4l2dmabufsrc");
   }
 }
 
@@ -70,7 +71,9 @@ CASE(impossible_caps_show_what_was_asked_and_the_nearest_mode) {
   const Report size = error_of(capturing("input=2", "video/x-raw,format=NV12,width=650,height=350"));
   CHECK_EQ(size.fault, "settings");
   CHECK_HAS(size.text, "width=(int)650");
-  CHECK_HAS(size.text, "The nearest that it offers is video/x-raw, format=(string)NV12, width=(int)640, height=(int)360");
+  CHECK_HAS(
+      size.text,
+      "The nearest that it offers is video/x-raw, format=(string)NV12, width=(int)640, height=(int)360");
   const Report format = error_of(capturing("", "image/jpeg"));
   CHECK_HAS(format.text, "does not offer image/jpeg");
   CHECK_HAS(format.text, "nearest that it offers is video/x-raw");
@@ -94,7 +97,8 @@ CASE(a_size_that_the_output_cannot_show_is_an_error) {
 
 CASE(properties_that_cannot_work_are_errors) {
   plug_in();
-  CHECK_HAS(error_of(on(true, kCamera, "min-buffers=8 max-buffers=4")).text, "min-buffers (8) is above max-buffers (4)");
+  CHECK_HAS(error_of(on(true, kCamera, "min-buffers=8 max-buffers=4")).text,
+            "min-buffers (8) is above max-buffers (4)");
   CHECK_HAS(error_of(on(true, kCamera, "dma-heap=nonesuch")).text, "/dev/dma_heap/nonesuch");
   CHECK_HAS(error_of(on(true, kCamera, "dma-heap=../null")).text, "Invalid argument");
   CHECK_HAS(error_of(on(true, kCamera, "dma-heap=system io-mode=mmap")).text, "Leave dma-heap unset");

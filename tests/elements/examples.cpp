@@ -31,7 +31,8 @@ CASE(watch_camera_reports_an_unplug_and_the_return) {
   eventually("the camera to stream", [] { return Node(kCamera).buffers() > 0; });
   {
     const Node gone = unplug(kCamera);
-    eventually("the program to let go", [] { return run("ls -l /proc/[0-9]*/fd 2>&1 | grep -c video0") == "1\n"; });
+    eventually("the program to let go",
+               [] { return run("ls -l /proc/[0-9]*/fd 2>&1 | grep -c video0") == "1\n"; });
   }
   const std::string lines = printed.get();
   CHECK_HAS(lines, "v4l2dmabuf-disconnected /dev/video0");
@@ -41,7 +42,9 @@ CASE(watch_camera_reports_an_unplug_and_the_return) {
 
 CASE(the_python_example_finds_the_camera_and_gets_descriptors) {
   plug_in();
-  CHECK_HAS(run("ASAN_OPTIONS=detect_leaks=0 LD_PRELOAD=$V4L2DMABUF_PRELOAD " SOURCE_DIR "/docs/examples/first_camera.py"), "vivid: fd ");
+  CHECK_HAS(run("ASAN_OPTIONS=detect_leaks=0 LD_PRELOAD=$V4L2DMABUF_PRELOAD " SOURCE_DIR
+                "/docs/examples/first_camera.py"),
+            "vivid: fd ");
 }
 
 }  // namespace test::examples

@@ -14,8 +14,9 @@ void expect_error(Pipeline& pipeline, const std::string& device, const std::stri
 CASE(a_failed_ioctl_is_named_with_its_device_and_cause) {
   plug_in();
   for (const std::string& device : {kCamera, kOutput}) {
-    for (const auto& [control, words] : {std::pair{"inject_vidioc_reqbufs_error", "VIDIOC_REQBUFS failed: Invalid argument"},
-                                         {"inject_vidioc_streamon_error", "VIDIOC_STREAMON failed: Invalid argument"}}) {
+    for (const auto& [control, words] :
+         {std::pair{"inject_vidioc_reqbufs_error", "VIDIOC_REQBUFS failed: Invalid argument"},
+          {"inject_vidioc_streamon_error", "VIDIOC_STREAMON failed: Invalid argument"}}) {
       note(text(device, " ", control));
       Node(device).set(control);
       Pipeline pipeline(kPair);
@@ -188,7 +189,8 @@ void sweep(const std::string& device, const std::string& description, int code) 
     });
     {
       Pipeline pipeline(description);
-      pipeline.play().await("an end", [&] { return pipeline.has(GST_MESSAGE_EOS) || pipeline.has(GST_MESSAGE_ERROR); });
+      pipeline.play().await("an end",
+                            [&] { return pipeline.has(GST_MESSAGE_EOS) || pipeline.has(GST_MESSAGE_ERROR); });
       if (pipeline.has(GST_MESSAGE_ERROR)) {
         const Report report = pipeline.error();
         CHECK_HAS(report.text, device + ": VIDIOC_");

@@ -16,7 +16,8 @@ std::vector<uint32_t> common_fourccs() {
   std::erase_if(fourccs, [&](uint32_t fourcc) {
     const auto* format = format_of_fourcc(fourcc);
     // The deprecated twins of a format, which the source does not pick, fill their spare bits otherwise.
-    const bool preferred = format != nullptr && (format->contiguous[0] == fourcc || format->contiguous[0] == 0);
+    const bool preferred =
+        format != nullptr && (format->contiguous[0] == fourcc || format->contiguous[0] == 0);
     return !preferred || left.erase(format) == 0;
   });
   return fourccs;
@@ -51,7 +52,8 @@ std::array<int, 4> pixel_at(const Frame& frame, size_t x) {
   GstVideoFrame mapped{};
   CHECK(gst_video_frame_map(&mapped, &info, frame.buffer.get(), GST_MAP_READ));
   std::vector<uint8_t> row(info.width * 8UL);
-  info.finfo->unpack_func(info.finfo, GST_VIDEO_PACK_FLAG_NONE, row.data(), mapped.data, mapped.info.stride, 0, 4, info.width);
+  info.finfo->unpack_func(info.finfo, GST_VIDEO_PACK_FLAG_NONE, row.data(), mapped.data, mapped.info.stride,
+                          0, 4, info.width);
   gst_video_frame_unmap(&mapped);
   const size_t depth = gst_video_format_get_info(info.finfo->unpack_format)->bits / 8;
   const auto component = [&](size_t i) { return int{row[(x * 4 + i + 1) * depth - 1]}; };

@@ -8,9 +8,10 @@ CASES(stock_and_ours_feed_each_other_with_no_copy, 2) {
   use_small_timings();
   const Pixels expected = camera_picture({V4L2_PIX_FMT_YUYV, 640, 350});
   const std::string caps = " ! " + Picture("YUY2", 640, 350).caps() + " ! ";
-  for (const std::string& pair : {"v4l2dmabufsrc" + caps + "v4l2sink io-mode=dmabuf-import", "v4l2src" + caps + "v4l2dmabufsink"}) {
+  for (const std::string& pair :
+       {"v4l2dmabufsrc" + caps + "v4l2sink io-mode=dmabuf-import", "v4l2src" + caps + "v4l2dmabufsink"}) {
     note(pair);
-    
+
     const auto cpu_access = KernelProbe::cpu_access();
     const Quirk queued(kOutput, VIDIOC_QBUF);
     Pipeline pipeline(pair + " sync=false");
@@ -36,18 +37,21 @@ CASES(a_virtual_camera_shows_each_reader_the_picture, 2) {
     pipeline.play();
     const Ref<GstBuffer> frame = make_frame(picture);
     const std::jthread writer([&](const std::stop_token& stop) {
-      for (; !stop.stop_requested(); std::this_thread::sleep_for(std::chrono::milliseconds(20))) sink.push(frame);
+      for (; !stop.stop_requested(); std::this_thread::sleep_for(std::chrono::milliseconds(20)))
+        sink.push(frame);
     });
     for (const Frame& seen : pipeline.pull(5)) CHECK(!seen.is_dmabuf() && seen.pixels() == picture.pixels);
-    for (const Report& warning : pipeline.take(GST_MESSAGE_WARNING)) CHECK_EQ(warning.copy_reason, "driver-reuses-buffers");
+    for (const Report& warning : pipeline.take(GST_MESSAGE_WARNING))
+      CHECK_EQ(warning.copy_reason, "driver-reuses-buffers");
   }
 }
 
 CASE(a_producer_draws_straight_into_a_virtual_camera) {
   unload_drivers();
   plug_in_loopback();
-  Pipeline writer(text("videotestsrc is-live=true pattern=white ! video/x-raw,format=GRAY8,width=64,height=48 ! ",
-                       "v4l2dmabufsink max-lateness=-1 ", kOnLoopback));
+  Pipeline writer(
+      text("videotestsrc is-live=true pattern=white ! video/x-raw,format=GRAY8,width=64,height=48 ! ",
+           "v4l2dmabufsink max-lateness=-1 ", kOnLoopback));
   writer.play().await_frames("sink", 10);
   CHECK_EQ(writer.stats("sink").copied, 0);
   Pipeline reader(capturing(kOnLoopback));
@@ -58,8 +62,9 @@ CASE(a_producer_draws_straight_into_a_virtual_camera) {
 CASE(jpeg_passes_through_a_virtual_camera_with_its_sizes) {
   unload_drivers();
   plug_in_loopback();
-  Pipeline writer(text("videotestsrc is-live=true pattern=ball ! video/x-raw,format=I420,width=64,height=48 ! jpegenc ! ",
-                       "v4l2dmabufsink max-lateness=-1 ", kOnLoopback));
+  Pipeline writer(
+      text("videotestsrc is-live=true pattern=ball ! video/x-raw,format=I420,width=64,height=48 ! jpegenc ! ",
+           "v4l2dmabufsink max-lateness=-1 ", kOnLoopback));
   writer.play().await_frames("sink", 2);
   Pipeline reader(capturing(kOnLoopback));
   std::set<size_t> sizes;

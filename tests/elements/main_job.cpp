@@ -7,8 +7,8 @@ struct Named {
   const char* name;
   uint32_t fourcc;
 };
-constexpr auto kFormats =
-    std::to_array<Named>({{"YUY2", V4L2_PIX_FMT_YUYV}, {"NV12", V4L2_PIX_FMT_NV12}, {"BGRx", V4L2_PIX_FMT_XBGR32}});
+constexpr auto kFormats = std::to_array<Named>(
+    {{"YUY2", V4L2_PIX_FMT_YUYV}, {"NV12", V4L2_PIX_FMT_NV12}, {"BGRx", V4L2_PIX_FMT_XBGR32}});
 
 CASES(with_no_property_set_the_cpu_touches_no_pixel, 2) {
   plug_in({kApis[variant]});
@@ -43,7 +43,8 @@ CASE(the_probes_catch_stock_copying_and_reattaching) {
   const auto cpu_access = KernelProbe::cpu_access();
   const auto attachments = KernelProbe::attachments();
   use_small_timings();  // stock's sink shows only the size of the timings on an output without a scaler
-  const std::string stock = "v4l2src num-buffers=20 ! " + Picture("YUY2", 640, 350).caps() + " ! v4l2sink sync=false";
+  const std::string stock =
+      "v4l2src num-buffers=20 ! " + Picture("YUY2", 640, 350).caps() + " ! v4l2sink sync=false";
   Pipeline(stock).play().await_end();
   CHECK(cpu_access.count() >= 20);
   Pipeline(stock + " io-mode=dmabuf-import").play().await_end();
@@ -75,7 +76,8 @@ CASE(the_pair_agrees_on_dmabuf_caps_and_also_shares_under_plain_ones) {
     Pipeline pipeline(text("v4l2dmabufsrc ! ", filter, "v4l2dmabufsink sync=false copy-policy=never"));
     pipeline.play().await_frames("sink", 2);
     const Ref<GstCaps> caps(gst_pad_get_current_caps(pipeline.pad("sink", "sink").get()));
-    const Ref<GstCaps> expected(gst_caps_from_string((filter.empty() ? Picture().dmabuf_caps() : Picture().caps()).c_str()));
+    const Ref<GstCaps> expected(
+        gst_caps_from_string((filter.empty() ? Picture().dmabuf_caps() : Picture().caps()).c_str()));
     note(to_string(caps.get()));
     CHECK(gst_caps_is_subset(caps.get(), expected.get()));
   }

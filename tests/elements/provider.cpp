@@ -23,7 +23,9 @@ Devices of_api(GList* list, const std::string& api) {
   return devices;
 }
 
-Ref<GstDeviceProvider> our_provider() { return Ref<GstDeviceProvider>(gst_device_provider_factory_get_by_name("v4l2dmabufdeviceprovider")); }
+Ref<GstDeviceProvider> our_provider() {
+  return Ref<GstDeviceProvider>(gst_device_provider_factory_get_by_name("v4l2dmabufdeviceprovider"));
+}
 
 CASE(it_lists_video_nodes_with_caps_and_stable_paths) {
   unload_drivers();
@@ -34,7 +36,8 @@ CASE(it_lists_video_nodes_with_caps_and_stable_paths) {
   const Devices devices = of_api(gst_device_provider_get_devices(our_provider().get()), "v4l2dmabuf");
   CHECK_EQ(devices.size(), 2);
   GstDevice* camera = devices.at(kCamera).get();
-  CHECK(gst_device_has_classes(camera, "Video/Source") && gst_device_has_classes(devices.at(kOutput).get(), "Video/Sink"));
+  CHECK(gst_device_has_classes(camera, "Video/Source") &&
+        gst_device_has_classes(devices.at(kOutput).get(), "Video/Sink"));
   CHECK_EQ(property_of(camera, "device.stable-path"), "/dev/v4l/by-id/camera");
   CHECK_EQ(property_of(camera, "v4l2.device.driver"), "vivid");
   const Ref<GstCaps> mode(gst_caps_from_string(Picture("NV12", 640, 360).dmabuf_caps().c_str()));
@@ -51,7 +54,8 @@ CASE(it_lists_video_nodes_with_caps_and_stable_paths) {
 
 CASE(it_skips_a_memory_to_memory_node) {
   plug_in();
-  const Quirk codec(kCamera, VIDIOC_QUERYCAP, after<v4l2_capability>([](auto& answer) { answer.device_caps |= V4L2_CAP_VIDEO_M2M; }));
+  const Quirk codec(kCamera, VIDIOC_QUERYCAP,
+                    after<v4l2_capability>([](auto& answer) { answer.device_caps |= V4L2_CAP_VIDEO_M2M; }));
   const Devices devices = of_api(gst_device_provider_get_devices(our_provider().get()), "v4l2dmabuf");
   CHECK(!devices.contains(kCamera) && devices.contains(kMonitor));
 }

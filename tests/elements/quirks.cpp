@@ -9,14 +9,15 @@ constexpr unsigned long kEvery = Quirk::kEveryIoctl;
 void expect_picture(const std::string& reason = "", Where where = Where::current()) {
   note(text("line ", where.line()));
   const Pixels expected = camera_picture({});
-  Pipeline pipeline(text("v4l2dmabufsrc ! capsfilter caps=", Picture().caps(), " ! v4l2dmabufsink sync=false"), where);
+  Pipeline pipeline(
+      text("v4l2dmabufsrc ! capsfilter caps=", Picture().caps(), " ! v4l2dmabufsink sync=false"), where);
   pipeline.play().await_frames("sink", 8, where);
   expect_on_output(expected, 320, 240, 0, where);
   if (!reason.empty()) CHECK_EQ(pipeline.warning(where).copy_reason, reason);
 }
 
-void with(const std::string& node, unsigned long request, const Quirk::Handler& handler, const std::string& reason = "",
-          Where where = Where::current()) {
+void with(const std::string& node, unsigned long request, const Quirk::Handler& handler,
+          const std::string& reason = "", Where where = Where::current()) {
   const Quirk quirk(node, request, handler);
   expect_picture(reason, where);
 }
@@ -44,8 +45,9 @@ CASE(optional_ioctls_may_be_missing) {
   on_both(kEvery, lacking({VIDIOC_CREATE_BUFS}));
   on_both(kEvery, lacking({VIDIOC_TRY_FMT}));
   on_both(kEvery, lacking({VIDIOC_ENUM_FRAMESIZES, VIDIOC_ENUM_FRAMEINTERVALS}));
-  on_both(kEvery, lacking({VIDIOC_TRY_FMT, VIDIOC_ENUM_FRAMESIZES, VIDIOC_G_PARM, VIDIOC_S_PARM, VIDIOC_CROPCAP,
-                           VIDIOC_SUBSCRIBE_EVENT, VIDIOC_G_INPUT, VIDIOC_ENUMINPUT, VIDIOC_G_CTRL}));
+  on_both(kEvery,
+          lacking({VIDIOC_TRY_FMT, VIDIOC_ENUM_FRAMESIZES, VIDIOC_G_PARM, VIDIOC_S_PARM, VIDIOC_CROPCAP,
+                   VIDIOC_SUBSCRIBE_EVENT, VIDIOC_G_INPUT, VIDIOC_ENUMINPUT, VIDIOC_G_CTRL}));
   on_both(kEvery, lacking({VIDIOC_G_SELECTION, VIDIOC_S_SELECTION}));
   on_both(VIDIOC_REQBUFS, no_orphans());
   on_both(VIDIOC_REQBUFS, after<v4l2_requestbuffers>([](auto& answer) { answer.capabilities = 0; }));
@@ -80,14 +82,16 @@ CASE(buffers_that_create_bufs_adds_are_taken_by_their_index_and_count) {
   plug_in();
   const Pixels expected = camera_picture();
   {
-    const Quirk generous(kCamera, VIDIOC_CREATE_BUFS, before<v4l2_create_buffers>([](auto& request) { request.count *= 5; }));
+    const Quirk generous(kCamera, VIDIOC_CREATE_BUFS,
+                         before<v4l2_create_buffers>([](auto& request) { request.count *= 5; }));
     Pipeline pipeline(capturing("copy-policy=never"));
     for (const Frame& frame : pipeline.play().pull(14)) CHECK(frame.pixels() == expected);
     CHECK(generous.calls() <= 4);
   }
-  for (const Quirk::Handler& broken : {after<v4l2_create_buffers>([](auto& answer) { answer.index = 0; }),
-                                       after<v4l2_create_buffers>([](auto& answer) { answer.index = UINT32_MAX; }),
-                                       failing_at_first(INT_MAX, ENOMEM)}) {
+  for (const Quirk::Handler& broken :
+       {after<v4l2_create_buffers>([](auto& answer) { answer.index = 0; }),
+        after<v4l2_create_buffers>([](auto& answer) { answer.index = UINT32_MAX; }),
+        failing_at_first(INT_MAX, ENOMEM)}) {
     const Quirk quirk(kCamera, VIDIOC_CREATE_BUFS, broken);
     Pipeline pipeline(capturing());
     for (const Frame& frame : pipeline.play().pull(8)) CHECK(frame.pixels() == expected);
@@ -102,7 +106,9 @@ CASE(running_out_of_memory_half_way_is_an_error_and_leaks_nothing) {
   set_camera({V4L2_PIX_FMT_NV12M});
   const auto sixth = [count = 0](const Ioctl& call) mutable { return ++count == 7 ? EMFILE : call.pass(); };
   CHECK_HAS(error_with(kCamera, VIDIOC_EXPBUF, sixth), "VIDIOC_EXPBUF failed: Too many open files");
-  const auto no_memory = [](const Ioctl& call) { return call.as<v4l2_requestbuffers>().count > 0 ? ENOMEM : call.pass(); };
+  const auto no_memory = [](const Ioctl& call) {
+    return call.as<v4l2_requestbuffers>().count > 0 ? ENOMEM : call.pass();
+  };
   CHECK_HAS(error_with(kCamera, VIDIOC_REQBUFS, no_memory), "Cannot allocate memory. Lower max-buffers");
 }
 
@@ -121,8 +127,11 @@ CASE(a_wrong_index_from_dqbuf_is_survived_unless_it_keeps_coming) {
 
 CASE(a_wrong_answer_from_querybuf_is_an_error) {
   plug_in();
-  CHECK_HAS(error_with(kCamera, VIDIOC_QUERYBUF, after<v4l2_buffer>([](auto& buffer) { buffer.index++; })), "when asked for 0");
-  CHECK_HAS(error_with(kCamera, VIDIOC_QUERYBUF, after<v4l2_buffer>([](auto& buffer) { buffer.length = 4096; })), "has 4096 bytes");
+  CHECK_HAS(error_with(kCamera, VIDIOC_QUERYBUF, after<v4l2_buffer>([](auto& buffer) { buffer.index++; })),
+            "when asked for 0");
+  CHECK_HAS(
+      error_with(kCamera, VIDIOC_QUERYBUF, after<v4l2_buffer>([](auto& buffer) { buffer.length = 4096; })),
+      "has 4096 bytes");
 }
 
 CASE(wild_fields_in_a_dequeued_buffer_do_no_harm) {
@@ -174,10 +183,13 @@ CASE(enumerations_that_never_end_are_cut_off) {
 
 CASE(nonsense_in_sizes_and_intervals_is_mended) {
   plug_in();
-  with(kCamera, VIDIOC_ENUM_FRAMESIZES, after<v4l2_frmsizeenum>([](auto& sizes) { sizes.stepwise = {0, UINT32_MAX, 0, 3, 1001, 4}; }));
+  with(kCamera, VIDIOC_ENUM_FRAMESIZES,
+       after<v4l2_frmsizeenum>([](auto& sizes) { sizes.stepwise = {0, UINT32_MAX, 0, 3, 1001, 4}; }));
   with(kCamera, VIDIOC_ENUM_FRAMESIZES, after<v4l2_frmsizeenum>([](auto& sizes) { sizes.stepwise = {}; }));
-  with(kCamera, VIDIOC_ENUM_FRAMEINTERVALS, after<v4l2_frmivalenum>([](auto& rates) { rates.discrete = {0, 0}; }));
-  with(kCamera, VIDIOC_ENUM_FRAMEINTERVALS, after<v4l2_frmivalenum>([](auto& rates) { rates.discrete = {UINT32_MAX / 60, UINT32_MAX}; }));
+  with(kCamera, VIDIOC_ENUM_FRAMEINTERVALS,
+       after<v4l2_frmivalenum>([](auto& rates) { rates.discrete = {0, 0}; }));
+  with(kCamera, VIDIOC_ENUM_FRAMEINTERVALS,
+       after<v4l2_frmivalenum>([](auto& rates) { rates.discrete = {UINT32_MAX / 60, UINT32_MAX}; }));
   with(kCamera, VIDIOC_ENUM_FRAMEINTERVALS, after<v4l2_frmivalenum>([](auto& rates) {
          rates.type = V4L2_FRMIVAL_TYPE_STEPWISE;
          rates.stepwise = {{1, 120}, {1, 1}, {0, 0}};
@@ -197,7 +209,9 @@ CASE(a_multi_planar_driver_may_list_its_formats_under_the_other_type) {
   plug_in({kMultiPlanar, kSinglePlanar});
   with(kCamera, VIDIOC_ENUM_FMT, [](const Ioctl& call) {
     uint32_t& type = call.as<v4l2_fmtdesc>().type;
-    return std::exchange(type, V4L2_BUF_TYPE_VIDEO_CAPTURE_MPLANE) == V4L2_BUF_TYPE_VIDEO_CAPTURE ? call.pass() : EINVAL;
+    return std::exchange(type, V4L2_BUF_TYPE_VIDEO_CAPTURE_MPLANE) == V4L2_BUF_TYPE_VIDEO_CAPTURE
+               ? call.pass()
+               : EINVAL;
   });
 }
 
@@ -205,19 +219,24 @@ CASE(a_format_that_s_fmt_swaps_or_refuses_makes_way_for_the_next) {
   plug_in();
   const std::string either = "video/x-raw,format={YUY2,NV12},width=320,height=240";
   {
-    const Quirk swaps(kCamera, kEvery, editing_formats([](v4l2_format& format) { format.fmt.pix.pixelformat = V4L2_PIX_FMT_NV12; }));
+    const Quirk swaps(kCamera, kEvery, editing_formats([](v4l2_format& format) {
+                        format.fmt.pix.pixelformat = V4L2_PIX_FMT_NV12;
+                      }));
     CHECK_EQ(Pipeline(capturing("", either)).play().pull().field("format"), "NV12");
   }
   const Quirk refuses(kCamera, VIDIOC_S_FMT, failing_at_first(1, EINVAL));
   CHECK_EQ(Pipeline(capturing("", either)).play().pull().field("format"), "YUY2");
-  CHECK_HAS(error_with(kCamera, VIDIOC_S_FMT, failing_at_first(1, EIO)), "VIDIOC_S_FMT failed: Input/output error");
+  CHECK_HAS(error_with(kCamera, VIDIOC_S_FMT, failing_at_first(1, EIO)),
+            "VIDIOC_S_FMT failed: Input/output error");
 }
 
 CASE(a_larger_size_than_was_asked_for_is_padding) {
   plug_in();
   const Pixels expected = camera_picture({V4L2_PIX_FMT_NV12});
-  const Quirk aligns(kCamera, kEvery, editing_formats([](v4l2_format& format) { format.fmt.pix.height = 256; }));
-  Pipeline pipeline(text("v4l2dmabufsrc ! ", Picture("NV12").caps(), " ! v4l2dmabufsink sync=false copy-policy=never"));
+  const Quirk aligns(kCamera, kEvery,
+                     editing_formats([](v4l2_format& format) { format.fmt.pix.height = 256; }));
+  Pipeline pipeline(
+      text("v4l2dmabufsrc ! ", Picture("NV12").caps(), " ! v4l2dmabufsink sync=false copy-policy=never"));
   pipeline.play().await_frames("sink", 2);
   expect_on_output(expected, 320, 240);
 }
@@ -228,7 +247,8 @@ CASE(a_camera_that_forgets_its_rate_at_s_fmt_and_locks_others_out_at_create_bufs
   bool has_rate = false;
   bool rate_at_start = false;
   const Quirk usb(kCamera, kEvery, [&](const Ioctl& call) {
-    if (call.request == VIDIOC_S_FMT || call.request == VIDIOC_S_PARM) has_rate = call.request == VIDIOC_S_PARM;
+    if (call.request == VIDIOC_S_FMT || call.request == VIDIOC_S_PARM)
+      has_rate = call.request == VIDIOC_S_PARM;
     if (call.request == VIDIOC_STREAMON) rate_at_start = has_rate;
     return call.pass();
   });
@@ -261,7 +281,8 @@ CASE(a_driver_may_need_several_buffers_to_start) {
   on_both(kEvery, needing(3));
   const auto says_six = [](const Ioctl& call) {
     auto& control = call.as<v4l2_control>();
-    if (control.id != V4L2_CID_MIN_BUFFERS_FOR_CAPTURE && control.id != V4L2_CID_MIN_BUFFERS_FOR_OUTPUT) return call.pass();
+    if (control.id != V4L2_CID_MIN_BUFFERS_FOR_CAPTURE && control.id != V4L2_CID_MIN_BUFFERS_FOR_OUTPUT)
+      return call.pass();
     control.value = 6;
     return 0;
   };

@@ -96,7 +96,8 @@ CASE(new_caps_take_effect_while_old_frames_are_held) {
 CASE(without_orphaning_it_asks_for_its_frames_back) {
   plug_in();
   const Quirk old_kernel(kCamera, VIDIOC_REQBUFS, no_orphans());
-  Pipeline pipeline(text("v4l2dmabufsrc ! capsfilter name=filter caps=", Picture().caps(), " ! v4l2dmabufsink sync=false"));
+  Pipeline pipeline(
+      text("v4l2dmabufsrc ! capsfilter name=filter caps=", Picture().caps(), " ! v4l2dmabufsink sync=false"));
   pipeline.play().await_frames("sink", 3);
   pipeline.set("filter", "caps", Picture("NV12", 352, 288).caps());
   pipeline.await("the new size", [] { return Node(kOutput).mode().width == 352; });
@@ -107,7 +108,7 @@ CASE(without_orphaning_it_says_what_blocks_a_change) {
   plug_in();
   const Quirk old_kernel(kCamera, VIDIOC_REQBUFS, no_orphans());
   Pipeline pipeline(capturing("", Picture().caps()));
-  
+
   const std::vector<Frame> old = pipeline.play().pull(2);
   pipeline.set("filter", "caps", Picture("NV12").caps());
   pipeline.await("an error", [&] {
@@ -127,7 +128,8 @@ CASE(a_new_tee_branch_restarts_nothing_and_loses_no_frame) {
   Pipeline pipeline("v4l2dmabufsrc ! tee name=t ! v4l2dmabufsink sync=false");
   pipeline.play().await_frames("sink", 3);
   const uint64_t skipped = dequeued - pipeline.stats("src").frames;
-  GstElement* branch = gst_parse_bin_from_description("queue ! fakesink async=false enable-last-sample=false", TRUE, nullptr);
+  GstElement* branch =
+      gst_parse_bin_from_description("queue ! fakesink async=false enable-last-sample=false", TRUE, nullptr);
   gst_bin_add(GST_BIN(pipeline.get()), branch);
   gst_element_sync_state_with_parent(branch);
   CHECK(gst_element_link(pipeline["t"], branch));

@@ -1,10 +1,12 @@
-// Every memory layout shows the right picture: shared if the driver can express it, else copied with a reason.
+// Every memory layout shows the right picture: shared if the driver can express it, else copied with a
+// reason.
 #include "support/guest.hpp"
 
 namespace test::sink_layouts {
 
 // `reason` is empty for a frame that must be shared.
-void expect_shown(Feeder& sink, const Picture& picture, const Ref<GstBuffer>& frame, const std::string& reason) {
+void expect_shown(Feeder& sink, const Picture& picture, const Ref<GstBuffer>& frame,
+                  const std::string& reason) {
   const uint64_t copied = sink.stats().copied;
   const auto cpu_access = KernelProbe::cpu_access();
   CHECK_EQ(sink.push(frame), GST_FLOW_OK);
@@ -31,7 +33,8 @@ void expect_frame(const Picture& picture, const Ref<GstBuffer>& frame, const std
   CHECK_HAS(refusal.text, text("copy-policy=never forbids a copy (", reason, ")"));
 }
 
-void expect(const char* format, const Shape& shape, const std::string& reason = "", Where where = Where::current()) {
+void expect(const char* format, const Shape& shape, const std::string& reason = "",
+            Where where = Where::current()) {
   note(text(format, " in line ", where.line()));
   const Picture picture(format, 320, 240, where.line());
   expect_frame(picture, make_frame(picture, shape), reason);
@@ -126,8 +129,10 @@ CASE(the_sink_steers_the_source_to_the_stride_of_its_driver) {
 
 CASE(a_dmabuf_shorter_than_sizeimage_is_copied) {
   plug_in();
-  const Quirk greedy(kOutput, VIDIOC_S_FMT, after<v4l2_format>([](auto& format) { format.fmt.pix.sizeimage += 8192; }));
-  const Quirk lenient(kOutput, VIDIOC_QBUF, before<v4l2_buffer>([](auto& buffer) { buffer.bytesused = 320 * 240 * 2; }));
+  const Quirk greedy(kOutput, VIDIOC_S_FMT,
+                     after<v4l2_format>([](auto& format) { format.fmt.pix.sizeimage += 8192; }));
+  const Quirk lenient(kOutput, VIDIOC_QBUF,
+                      before<v4l2_buffer>([](auto& buffer) { buffer.bytesused = 320 * 240 * 2; }));
   expect("YUY2", {}, "short-buffer");
 }
 
@@ -143,7 +148,8 @@ CASE(a_source_plane_with_a_data_offset_is_shared) {
   const Pixels expected = camera_picture({V4L2_PIX_FMT_NV16M});
   const Quirk only_separate(kCamera, VIDIOC_ENUM_FMT, hiding(V4L2_PIX_FMT_NV16));
   std::atomic<uint32_t> offset = 0;
-  const Quirk watch(kOutput, VIDIOC_QBUF, before<v4l2_buffer>([&](auto& buffer) { offset = buffer.m.planes[0].data_offset; }));
+  const Quirk watch(kOutput, VIDIOC_QBUF,
+                    before<v4l2_buffer>([&](auto& buffer) { offset = buffer.m.planes[0].data_offset; }));
   Pipeline pipeline("v4l2dmabufsrc ! v4l2dmabufsink sync=false copy-policy=never");
   pipeline.play().await_frames("sink", 12);
   expect_on_output(expected, 320, 240);
@@ -219,7 +225,8 @@ CASE(a_memory_larger_than_its_dmabuf_is_an_error) {
   plug_in();
   const Ref<GstAllocator> allocator(gst_dmabuf_allocator_new());
   const Ref<GstBuffer> frame(gst_buffer_new());
-  gst_buffer_append_memory(frame.get(), gst_dmabuf_allocator_alloc(allocator.get(), make_dmabuf(4096).release(), 320 * 240 * 2));
+  gst_buffer_append_memory(
+      frame.get(), gst_dmabuf_allocator_alloc(allocator.get(), make_dmabuf(4096).release(), 320 * 240 * 2));
   Feeder sink;
   sink.set_caps(Picture().caps());
   CHECK_EQ(sink.push(frame), GST_FLOW_ERROR);
@@ -240,9 +247,9 @@ CASE(tiles_that_the_device_lacks_are_refused) {
 CASE(optional_caps_fields_and_any_frame_rate_are_accepted) {
   plug_in();
   unsigned seed = 0;
-  for (const char* fields : {"", ",framerate=0/1", ",framerate=30000/1001", ",framerate=1000/1", ",colorimetry=bt2100-hlg",
-                             ",colorimetry=1:4:0:0", ",pixel-aspect-ratio=16/11", ",interlace-mode=interleaved",
-                             ",interlace-mode=mixed"}) {
+  for (const char* fields : {"", ",framerate=0/1", ",framerate=30000/1001", ",framerate=1000/1",
+                             ",colorimetry=bt2100-hlg", ",colorimetry=1:4:0:0", ",pixel-aspect-ratio=16/11",
+                             ",interlace-mode=interleaved", ",interlace-mode=mixed"}) {
     note(fields);
     const Picture picture("YUY2", 320, 240, ++seed);
     Feeder sink;

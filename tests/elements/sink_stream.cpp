@@ -85,7 +85,9 @@ CASE(a_dmabuf_keeps_its_index_under_another_fd_and_in_any_order) {
   sink.set_caps(picture.caps());
   for (const int which : {0, 1, 2, 3, 4, 0, 2, 4, 1, 3, 0, 4, 2, 1, 3}) {
     const Ref<GstBuffer> frame(gst_buffer_new());
-    gst_buffer_append_memory(frame.get(), gst_dmabuf_allocator_alloc(allocator.get(), dup(dmabufs[which].get()), picture.pixels.size()));
+    gst_buffer_append_memory(
+        frame.get(),
+        gst_dmabuf_allocator_alloc(allocator.get(), dup(dmabufs[which].get()), picture.pixels.size()));
     CHECK_EQ(sink.push(frame), GST_FLOW_OK);
   }
   CHECK_EQ(attachments.count(), 5);
@@ -118,9 +120,12 @@ CASE(the_same_frame_may_come_again_and_again) {
 CASE(the_preroll_frame_is_shown_and_queued_once) {
   plug_in();
   const Quirk queued(kOutput, VIDIOC_QBUF);
-  Pipeline pipeline("videotestsrc num-buffers=3 pattern=white ! video/x-raw,format=GRAY8,width=64,height=48 ! v4l2dmabufsink sync=false");
+  Pipeline pipeline(
+      "videotestsrc num-buffers=3 pattern=white ! video/x-raw,format=GRAY8,width=64,height=48 ! "
+      "v4l2dmabufsink sync=false");
   pipeline.set_state(GST_STATE_PAUSED);
-  CHECK_EQ(gst_element_get_state(pipeline.get(), nullptr, nullptr, GST_CLOCK_TIME_NONE), GST_STATE_CHANGE_SUCCESS);
+  CHECK_EQ(gst_element_get_state(pipeline.get(), nullptr, nullptr, GST_CLOCK_TIME_NONE),
+           GST_STATE_CHANGE_SUCCESS);
   CHECK_EQ(queued.calls(), 1);
   const Node monitor(kMonitor);
   monitor.set_mode({V4L2_PIX_FMT_GREY, 64, 48});
@@ -184,7 +189,9 @@ CASE(the_pool_grows_for_a_producer_that_keeps_frames_and_outlives_the_sink) {
 
 CASE(a_producer_behind_a_queue_and_a_seek_need_no_copy) {
   plug_in();
-  Pipeline pipeline("videotestsrc ! video/x-raw,format=YUY2,width=64,height=48 ! queue ! v4l2dmabufsink sync=false copy-policy=never");
+  Pipeline pipeline(
+      "videotestsrc ! video/x-raw,format=YUY2,width=64,height=48 ! queue ! v4l2dmabufsink sync=false "
+      "copy-policy=never");
   pipeline.play().await_frames("sink", 15);
   CHECK(gst_element_seek_simple(pipeline.get(), GST_FORMAT_TIME, GST_SEEK_FLAG_FLUSH, 5 * GST_SECOND));
   pipeline.await_frames("sink", 15);
@@ -194,7 +201,8 @@ CASE(io_modes_that_do_not_import_copy_a_foreign_dmabuf) {
   plug_in();
   for (const char* mode : {"mmap", "dmabuf"}) {
     Feeder sink(text("io-mode=", mode));
-    for (unsigned seed = 1; seed <= 5; seed++) CHECK_EQ(sink.push(Picture("NV12", 320, 240, seed)), GST_FLOW_OK);
+    for (unsigned seed = 1; seed <= 5; seed++)
+      CHECK_EQ(sink.push(Picture("NV12", 320, 240, seed)), GST_FLOW_OK);
     expect_on_output(Picture("NV12", 320, 240, 5));
     CHECK_EQ(sink.warning().copy_reason, "no-import");
   }
@@ -204,12 +212,15 @@ CASE(qos_events_go_to_every_producer_and_to_the_camera_only_for_late_frames) {
   plug_in();
   for (const std::string producer : {"v4l2dmabufsrc", "videotestsrc name=src is-live=true"}) {
     std::atomic<uint64_t> events = 0;
-    Pipeline pipeline(text(producer, " ! ", Picture("YUY2", 64, 48).caps(), " ! v4l2dmabufsink max-lateness=-1"));
+    Pipeline pipeline(
+        text(producer, " ! ", Picture("YUY2", 64, 48).caps(), " ! v4l2dmabufsink max-lateness=-1"));
     const auto count = [](GstPad*, GstPadProbeInfo* info, gpointer total) {
-      if (GST_EVENT_TYPE(GST_PAD_PROBE_INFO_EVENT(info)) == GST_EVENT_QOS) ++*static_cast<std::atomic<uint64_t>*>(total);
+      if (GST_EVENT_TYPE(GST_PAD_PROBE_INFO_EVENT(info)) == GST_EVENT_QOS)
+        ++*static_cast<std::atomic<uint64_t>*>(total);
       return GST_PAD_PROBE_OK;
     };
-    gst_pad_add_probe(pipeline.pad("src", "src").get(), GST_PAD_PROBE_TYPE_EVENT_UPSTREAM, count, &events, nullptr);
+    gst_pad_add_probe(pipeline.pad("src", "src").get(), GST_PAD_PROBE_TYPE_EVENT_UPSTREAM, count, &events,
+                      nullptr);
     pipeline.play().await_frames("sink", 10);
     CHECK_EQ(events > 0, producer != "v4l2dmabufsrc");
     CHECK_EQ(pipeline.property("sink", "qos"), "true");
@@ -268,7 +279,8 @@ CASE(fields_colorimetry_and_timestamps_reach_the_driver) {
   std::vector<v4l2_buffer> seen;
   const Quirk watch(kOutput, VIDIOC_QBUF, before<v4l2_buffer>([&](auto& buffer) { seen.push_back(buffer); }));
   Feeder sink("output=1 norm=PAL copy-policy=never");
-  CHECK(sink.set_caps("video/x-raw(format:Interlaced),format=YUY2,width=720,height=576,interlace-mode=alternate"));
+  CHECK(sink.set_caps(
+      "video/x-raw(format:Interlaced),format=YUY2,width=720,height=576,interlace-mode=alternate"));
   for (const auto flag : {GST_VIDEO_BUFFER_FLAG_TOP_FIELD, GST_VIDEO_BUFFER_FLAG_BOTTOM_FIELD}) {
     const Ref<GstBuffer> field = make_frame(Picture("YUY2", 720, 288), {.meta = false});
     GST_BUFFER_FLAG_SET(field.get(), flag);

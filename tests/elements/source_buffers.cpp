@@ -46,7 +46,8 @@ CASE(a_copied_buffer_and_a_shared_memory_keep_their_slot) {
 
   Frame shared = pipeline.pull();
   const Pixels shared_pixels = shared.pixels();
-  GstMemory* share = gst_memory_share(gst_buffer_peek_memory(shared.buffer.get(), 0), 0, shared_pixels.size());
+  GstMemory* share =
+      gst_memory_share(gst_buffer_peek_memory(shared.buffer.get(), 0), 0, shared_pixels.size());
   shared.buffer.reset(gst_buffer_new());
   gst_buffer_append_memory(shared.buffer.get(), share);
 
@@ -76,7 +77,8 @@ CASE(the_pool_starts_with_what_downstream_and_the_properties_ask_for) {
   plug_in();
   const auto size_with = [](const std::string& properties, guint held) {
     Pipeline pipeline("v4l2dmabufsrc " + properties + " ! fakesink enable-last-sample=false");
-    pipeline.answer_allocation("src", [=](GstQuery* query) { gst_query_add_allocation_pool(query, nullptr, 0, held, 0); });
+    pipeline.answer_allocation(
+        "src", [=](GstQuery* query) { gst_query_add_allocation_pool(query, nullptr, 0, held, 0); });
     const Quirk no_growth(kCamera, VIDIOC_CREATE_BUFS, ENOMEM);
     pipeline.set("src", "copy-policy", "never");
     pipeline.play().await_frames("src", 1);
@@ -122,7 +124,8 @@ CASE(the_pool_shrinks_after_a_burst) {
   CHECK_EQ(pipeline.play().pull(20).size(), 20);
   const Node camera(kCamera);
   CHECK(camera.buffers() > 20);
-  pipeline.await("the pool to shrink", [&] { return pipeline.pull().is_dmabuf() && pipeline.stats("src").buffers <= 6; });
+  pipeline.await("the pool to shrink",
+                 [&] { return pipeline.pull().is_dmabuf() && pipeline.stats("src").buffers <= 6; });
   CHECK(camera.buffers() <= 7);
   CHECK(Resources::now().dmabufs <= 7);
   CHECK_EQ(pipeline.pull(20).size(), 20);
@@ -171,7 +174,8 @@ CASE(without_a_pool_of_dmabufs_to_import_it_exports_and_says_so) {
   for (const bool pool : {false, true}) {
     Pipeline pipeline(capturing("io-mode=dmabuf-import"));
     pipeline.answer_allocation("src", [pool](GstQuery* query) {
-      if (pool) gst_query_add_allocation_pool(query, Ref<GstBufferPool>(gst_video_buffer_pool_new()).get(), 0, 0, 0);
+      if (pool)
+        gst_query_add_allocation_pool(query, Ref<GstBufferPool>(gst_video_buffer_pool_new()).get(), 0, 0, 0);
     });
     const Frame frame = pipeline.play().pull();
     CHECK(frame.is_dmabuf() && frame.pixels() == expected);
@@ -184,7 +188,8 @@ CASES(it_follows_the_stride_alignment_that_downstream_asks_for, 2) {
   const Pixels expected = camera_picture({V4L2_PIX_FMT_NV12});
   Pipeline pipeline(capturing("copy-policy=never"));
   pipeline.answer_allocation("src", [](GstQuery* query) {
-    const Ref<GstStructure> wish(gst_structure_new_from_string("video-meta, stride-align0=(uint)255, padding-bottom=(uint)16"));
+    const Ref<GstStructure> wish(
+        gst_structure_new_from_string("video-meta, stride-align0=(uint)255, padding-bottom=(uint)16"));
     gst_query_add_allocation_meta(query, GST_VIDEO_META_API_TYPE, wish.get());
   });
   const Frame frame = pipeline.play().pull();
@@ -227,7 +232,8 @@ CASE(cached_buffers_are_asked_for_only_when_no_device_will_import_them) {
     const Quirk request(kCamera, VIDIOC_REQBUFS, before<v4l2_requestbuffers>([&](auto& asked) {
                           if (asked.count > 0) flags.insert(asked.flags);
                         }));
-    const Quirk create(kCamera, VIDIOC_CREATE_BUFS, before<v4l2_create_buffers>([&](auto& asked) { flags.insert(asked.flags); }));
+    const Quirk create(kCamera, VIDIOC_CREATE_BUFS,
+                       before<v4l2_create_buffers>([&](auto& asked) { flags.insert(asked.flags); }));
     Pipeline pipeline(capturing());
     if (importer) pipeline.answer_allocation("src", take_video_meta);
     CHECK_EQ(pipeline.play().pull(8).size(), 8);

@@ -4,7 +4,8 @@
 namespace test::source_caps {
 
 std::string mode_of(const Frame& frame) {
-  return text(frame.field("format"), " ", frame.field("width"), "x", frame.field("height"), " ", frame.field("framerate"));
+  return text(frame.field("format"), " ", frame.field("width"), "x", frame.field("height"), " ",
+              frame.field("framerate"));
 }
 
 Frame first_frame(const std::string& properties, const std::string& caps = "") {
@@ -44,7 +45,8 @@ CASE(it_offers_the_discrete_and_stepwise_modes_of_each_input_with_dmabuf_caps_fi
 
 CASE(a_filter_chooses_format_size_and_rate) {
   plug_in();
-  CHECK_EQ(mode_of(first_frame("input=2", "video/x-raw,format=I420,width=640,height=360,framerate=15/1")), "I420 640x360 15/1");
+  CHECK_EQ(mode_of(first_frame("input=2", "video/x-raw,format=I420,width=640,height=360,framerate=15/1")),
+           "I420 640x360 15/1");
   CHECK_HAS(run("v4l2-ctl -d0 -P"), "15.000");
   CHECK_EQ(mode_of(first_frame("", "video/x-raw,format=NV12")), "NV12 640x360 15/1");
   CHECK_EQ(mode_of(first_frame("", "video/x-raw,width=320")), "NV12 320x180 120/1");
@@ -55,7 +57,9 @@ CASE(fixed_caps_cost_few_ioctls_and_no_try_fmt) {
   plug_in();
   const auto ioctls_of = [](const char* element) {
     const Quirk all(kCamera, Quirk::kEveryIoctl);
-    Pipeline(text(element, " num-buffers=1 ! ", Picture().caps(), ",framerate=60/1 ! fakesink")).play().await_end();
+    Pipeline(text(element, " num-buffers=1 ! ", Picture().caps(), ",framerate=60/1 ! fakesink"))
+        .play()
+        .await_end();
     return all.calls();
   };
   const int stock = ioctls_of("v4l2src");
@@ -69,7 +73,8 @@ CASE(fixed_caps_cost_few_ioctls_and_no_try_fmt) {
 CASE(it_reports_the_colorimetry_of_the_device) {
   plug_in();
   const Node camera(kCamera);
-  for (const auto& [space, name] : {std::pair{"Rec. 709", "bt709"}, {"SMPTE 170M", "bt601"}, {"BT.2020", "bt2020"}}) {
+  for (const auto& [space, name] :
+       {std::pair{"Rec. 709", "bt709"}, {"SMPTE 170M", "bt601"}, {"BT.2020", "bt2020"}}) {
     camera.choose("colorspace", space);
     CHECK_EQ(first_frame("").field("colorimetry"), name);
   }
@@ -111,7 +116,8 @@ CASE(alternate_fields_come_one_to_a_buffer) {
     CHECK_EQ(field.field("height"), "576");
     CHECK_EQ(gst_buffer_get_size(field.buffer.get()), 720 * 2 * 288);
     CHECK_EQ(field->duration, 20 * GST_MSECOND);
-    CHECK(GST_VIDEO_BUFFER_IS_TOP_FIELD(field.buffer.get()) != GST_VIDEO_BUFFER_IS_BOTTOM_FIELD(field.buffer.get()));
+    CHECK(GST_VIDEO_BUFFER_IS_TOP_FIELD(field.buffer.get()) !=
+          GST_VIDEO_BUFFER_IS_BOTTOM_FIELD(field.buffer.get()));
     kinds.insert(GST_VIDEO_BUFFER_IS_TOP_FIELD(field.buffer.get()));
   }
   pipeline.await("both kinds of field", [&] {

@@ -55,7 +55,8 @@ void act(Pipeline& pipeline, std::mt19937& random) {
   if (action == 1) pipeline.set_state(GST_STATE_PAUSED);
   if (action == 2) gst_pad_push_event(pipeline.pad("sink", "sink").get(), gst_event_new_reconfigure());
   if (action == 3 || action == 4) {
-    pipeline.set("filter", "caps", Picture(pick(std::array{"YUY2", "NV12", "BGRx"}), pick(std::array{64, 96}), 48).caps());
+    pipeline.set("filter", "caps",
+                 Picture(pick(std::array{"YUY2", "NV12", "BGRx"}), pick(std::array{64, 96}), 48).caps());
   }
   if (action == 5) {
     gst_element_send_event(pipeline["src"], gst_event_new_flush_start());
@@ -73,12 +74,14 @@ unsigned setting(const char* name, unsigned usual) {
 
 CASES(the_stream_survives_and_leaks_nothing, 3) {
   plug_in({kApis[variant % 2]});
-  const std::array sources{"v4l2dmabufsrc", "v4l2dmabufsrc io-mode=dmabuf-import", "videotestsrc name=src is-live=true"};
+  const std::array sources{"v4l2dmabufsrc", "v4l2dmabufsrc io-mode=dmabuf-import",
+                           "videotestsrc name=src is-live=true"};
   const unsigned seed = setting("STRESS_SEED", 1) + variant;
   std::mt19937 random(seed);
   {
-    Pipeline pipeline(text(sources[variant], " ! capsfilter name=filter caps=", Picture("YUY2", 64, 48).caps(),
-                           " caps-change-mode=delayed ! queue max-size-buffers=3 ! v4l2dmabufsink sync=false"));
+    Pipeline pipeline(
+        text(sources[variant], " ! capsfilter name=filter caps=", Picture("YUY2", 64, 48).caps(),
+             " caps-change-mode=delayed ! queue max-size-buffers=3 ! v4l2dmabufsink sync=false"));
     const Hoarder hoarder(pipeline.pad("sink", "sink"));
     std::jthread observer([&](const std::stop_token& stop) {
       for (; !stop.stop_requested(); std::this_thread::sleep_for(std::chrono::milliseconds(20))) {

@@ -18,7 +18,9 @@ int64_t now_on(clockid_t clock) {
   return GST_TIMESPEC_TO_TIME(now);
 }
 
-int64_t running_time(const Pipeline& pipeline) { return static_cast<int64_t>(gst_element_get_current_running_time(pipeline.get())); }
+int64_t running_time(const Pipeline& pipeline) {
+  return static_cast<int64_t>(gst_element_get_current_running_time(pipeline.get()));
+}
 
 // The stamp is then the start of the frame, with nothing to calibrate.
 void plug_in_exact_camera() {
@@ -36,10 +38,12 @@ void expect_driver_time(Pipeline& pipeline, clockid_t clock) {
   });
 }
 
-// Makes each stamp 100 ms older, so that it cannot be mistaken for the time of arrival, and moves it to a clock.
+// Makes each stamp 100 ms older, so that it cannot be mistaken for the time of arrival, and moves it to a
+// clock.
 Quirk::Handler stamping_early(clockid_t clock = CLOCK_MONOTONIC) {
   return after<v4l2_buffer>([clock](auto& buffer) {
-    const int64_t stamp = GST_TIMEVAL_TO_TIME(buffer.timestamp) - 100 * GST_MSECOND + now_on(clock) - now_on(CLOCK_MONOTONIC);
+    const int64_t stamp =
+        GST_TIMEVAL_TO_TIME(buffer.timestamp) - 100 * GST_MSECOND + now_on(clock) - now_on(CLOCK_MONOTONIC);
     GST_TIME_TO_TIMEVAL(stamp, buffer.timestamp);
     if (clock == CLOCK_REALTIME) buffer.flags &= ~V4L2_BUF_FLAG_TIMESTAMP_MASK;
   });
@@ -48,7 +52,9 @@ Quirk::Handler stamping_early(clockid_t clock = CLOCK_MONOTONIC) {
 CASE(each_frame_has_the_raw_stamp_the_sequence_and_a_duration) {
   plug_in();
   std::map<uint64_t, int64_t> stamps;
-  const Quirk watch(kCamera, VIDIOC_DQBUF, after<v4l2_buffer>([&](auto& buffer) { stamps[buffer.sequence] = GST_TIMEVAL_TO_TIME(buffer.timestamp); }));
+  const Quirk watch(kCamera, VIDIOC_DQBUF, after<v4l2_buffer>([&](auto& buffer) {
+                      stamps[buffer.sequence] = GST_TIMEVAL_TO_TIME(buffer.timestamp);
+                    }));
   const std::vector<Frame> frames = Pipeline(capturing()).play().pull(10);
   CHECK(frames[0].has(GST_BUFFER_FLAG_DISCONT));
   for (const Frame& frame : frames) {
@@ -63,7 +69,8 @@ CASE(pts_is_the_time_of_capture_under_any_clock_of_driver_or_pipeline) {
     for (const GstClockType type : {GST_CLOCK_TYPE_MONOTONIC, GST_CLOCK_TYPE_REALTIME}) {
       note(text("clocks ", driver_clock, " and ", int{type}));
       const Quirk driver(kCamera, VIDIOC_DQBUF, stamping_early(driver_clock));
-      const Ref<GstClock> clock(GST_CLOCK(gst_object_ref_sink(g_object_new(GST_TYPE_SYSTEM_CLOCK, "clock-type", type, nullptr))));
+      const Ref<GstClock> clock(
+          GST_CLOCK(gst_object_ref_sink(g_object_new(GST_TYPE_SYSTEM_CLOCK, "clock-type", type, nullptr))));
       Pipeline pipeline(capturing());
       gst_pipeline_use_clock(GST_PIPELINE(pipeline.get()), clock.get());
       expect_driver_time(pipeline.play(), driver_clock);
@@ -78,7 +85,8 @@ CASE(time_goes_on_from_where_it_paused) {
   GstClockTime last = pipeline.play().pull(3).back()->pts;
   pipeline.set_state(GST_STATE_PAUSED);
   const int64_t paused_at = now_on(CLOCK_MONOTONIC);
-  eventually("the camera to fill its buffers", [&] { return now_on(CLOCK_MONOTONIC) - paused_at > 12 * kFrame; });
+  eventually("the camera to fill its buffers",
+             [&] { return now_on(CLOCK_MONOTONIC) - paused_at > 12 * kFrame; });
   const int64_t resumed_at = now_on(CLOCK_MONOTONIC);
   pipeline.play();
   int stale = 0;
@@ -105,7 +113,8 @@ CASE(bad_stamps_never_turn_time_back_and_good_ones_count_again) {
   for (const auto& fault : faults) {
     GstClockTime last = pipeline.pull()->pts;
     {
-      const Quirk faulty(kCamera, VIDIOC_DQBUF, after<v4l2_buffer>([&](auto& buffer) { fault(buffer.timestamp); }));
+      const Quirk faulty(kCamera, VIDIOC_DQBUF,
+                         after<v4l2_buffer>([&](auto& buffer) { fault(buffer.timestamp); }));
       for (int i = 0; i < 6; i++) {
         const GstClockTime pts = pipeline.pull()->pts;
         CHECK(pts > std::exchange(last, pts) && static_cast<int64_t>(pts) <= running_time(pipeline));

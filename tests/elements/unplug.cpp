@@ -14,7 +14,9 @@ void expect_disconnected(Pipeline& pipeline, const std::string& device) {
 }
 
 // Removes the nodes, as pulling a cable does. vivid's own control only hides them.
-void remove_nodes() { run("echo vivid.0 >/sys/bus/platform/drivers/vivid/unbind"); }
+void remove_nodes() {
+  run("echo vivid.0 >/sys/bus/platform/drivers/vivid/unbind");
+}
 
 CASE(either_element_says_that_the_device_was_disconnected) {
   plug_in();
@@ -57,7 +59,8 @@ CASE(the_source_resumes_with_its_controls_and_format_and_held_frames_stay_valid)
   pipeline.await_message(kBack);
   const Frame fresh = pipeline.pull();
   CHECK(fresh.has(GST_BUFFER_FLAG_DISCONT) && fresh->offset > old->offset);
-  CHECK(fresh->pts + 2 * fresh->duration > returned && fresh->pts < gst_element_get_current_running_time(pipeline.get()));
+  CHECK(fresh->pts + 2 * fresh->duration > returned &&
+        fresh->pts < gst_element_get_current_running_time(pipeline.get()));
   CHECK(fresh.pixels() == pixels && old.pixels() == pixels);
   CHECK_EQ(Node(kCamera).get("brightness"), 77);
   CHECK_EQ(pipeline.stats("src").reconnects, 1);
@@ -68,7 +71,8 @@ CASE(a_pair_survives_either_device_going_away_again_and_again) {
   const Pixels expected = camera_picture();
   const Resources before = Resources::now();
   {
-    Pipeline pipeline("v4l2dmabufsrc reconnect=true ! v4l2dmabufsink reconnect=true sync=false copy-policy=never");
+    Pipeline pipeline(
+        "v4l2dmabufsrc reconnect=true ! v4l2dmabufsink reconnect=true sync=false copy-policy=never");
     pipeline.play().await_frames("sink", 2);
     for (const std::string& device : {kCamera, kOutput, kOutput, kCamera}) {
       {
@@ -88,7 +92,9 @@ CASE(a_pair_survives_either_device_going_away_again_and_again) {
 
 CASE(a_producer_that_draws_into_the_pool_carries_on_through_an_unplug) {
   plug_in();
-  Pipeline pipeline("videotestsrc is-live=true ! video/x-raw,format=YUY2,width=64,height=48 ! v4l2dmabufsink reconnect=true sync=false");
+  Pipeline pipeline(
+      "videotestsrc is-live=true ! video/x-raw,format=YUY2,width=64,height=48 ! v4l2dmabufsink "
+      "reconnect=true sync=false");
   pipeline.play().await_frames("sink", 3);
   {
     const Node gone = unplug(kOutput);
@@ -117,7 +123,8 @@ CASE(the_device_is_found_under_another_number_and_no_other_is_taken) {
 
 CASE(devices_that_are_absent_at_start_are_waited_for) {
   unload_drivers();
-  Pipeline pipeline(text("v4l2dmabufsrc reconnect=true ! ", Picture().caps(), " ! v4l2dmabufsink reconnect=true sync=false"));
+  Pipeline pipeline(text("v4l2dmabufsrc reconnect=true ! ", Picture().caps(),
+                         " ! v4l2dmabufsink reconnect=true sync=false"));
   pipeline.play().await_message(kGone);
   pipeline.await_message(kGone);
   run("modprobe vivid node_types=0x101 num_inputs=1 input_types=3 num_outputs=1 output_types=1");

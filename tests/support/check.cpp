@@ -64,7 +64,8 @@ void note(const std::string& context) {
 
 std::chrono::seconds patience() {
   const char* multiplier = g_getenv("CK_TIMEOUT_MULTIPLIER");
-  return std::chrono::seconds(static_cast<int>(30 * (multiplier != nullptr ? g_strtod(multiplier, nullptr) : 1)));
+  return std::chrono::seconds(
+      static_cast<int>(30 * (multiplier != nullptr ? g_strtod(multiplier, nullptr) : 1)));
 }
 
 void eventually(const std::string& what, const std::function<bool()>& reached, Where where) {
@@ -92,7 +93,8 @@ std::string read_file(const std::string& path) {
 }
 
 void check_contains(const std::string& haystack, const std::string& needle, Where where) {
-  if (haystack.find(needle) == std::string::npos) fail_test(text("no '", needle, "' in '", haystack, "'"), where);
+  if (haystack.find(needle) == std::string::npos)
+    fail_test(text("no '", needle, "' in '", haystack, "'"), where);
 }
 
 }  // namespace test
@@ -112,7 +114,8 @@ int main(int argc, char** argv) {
   int first = 0;
   bool known = false;
   for (const test::Case& one : test::all_cases()) {
-    if (one.suite == name) __gst_tcase_add_test(group, test::run_case, one.name, 0, 0, first, first + one.variants);
+    if (one.suite == name)
+      __gst_tcase_add_test(group, test::run_case, one.name, 0, 0, first, first + one.variants);
     known |= one.suite == name;
     first += test::kVariantLimit;
   }

@@ -39,7 +39,8 @@ void note(const std::string& context);
 // How long a test waits for something that must happen. Only a failing test uses it up.
 std::chrono::seconds patience();
 // For a state that announces no change.
-void eventually(const std::string& what, const std::function<bool()>& reached, Where where = Where::current());
+void eventually(const std::string& what, const std::function<bool()>& reached,
+                Where where = Where::current());
 
 // Runs a shell command, which must succeed, and returns its output.
 std::string run(const std::string& command, Where where = Where::current());

@@ -20,7 +20,8 @@ Quirk::Handler hiding(uint32_t fourcc) {
 }
 
 Quirk::Handler no_orphans() {
-  return after<v4l2_requestbuffers>([](auto& answer) { answer.capabilities &= ~V4L2_BUF_CAP_SUPPORTS_ORPHANED_BUFS; });
+  return after<v4l2_requestbuffers>(
+      [](auto& answer) { answer.capabilities &= ~V4L2_BUF_CAP_SUPPORTS_ORPHANED_BUFS; });
 }
 
 Quirk::Handler failing_at_first(int count, int code) {

@@ -5,7 +5,8 @@ namespace test {
 Feeder::Feeder(const std::string& properties, Where where)
     : Pipeline("v4l2dmabufsink sync=false async=false enable-last-sample=false " + properties, where),
       pad_(GST_PAD(gst_object_ref_sink(gst_pad_new("feed", GST_PAD_SRC)))) {
-  CHECK_EQ(gst_pad_link_full(pad(), Pipeline::pad("sink", "sink").get(), GST_PAD_LINK_CHECK_NOTHING), GST_PAD_LINK_OK);
+  CHECK_EQ(gst_pad_link_full(pad(), Pipeline::pad("sink", "sink").get(), GST_PAD_LINK_CHECK_NOTHING),
+           GST_PAD_LINK_OK);
   gst_pad_set_active(pad(), TRUE);
   play();
   send(gst_event_new_stream_start("feed"));
@@ -51,7 +52,8 @@ void Feeder::end_flush() {
 }
 
 Ref<GstQuery> Feeder::allocation() const {
-  Ref<GstQuery> query(gst_query_new_allocation(Ref<GstCaps>(gst_caps_from_string(caps_.c_str())).get(), TRUE));
+  Ref<GstQuery> query(
+      gst_query_new_allocation(Ref<GstCaps>(gst_caps_from_string(caps_.c_str())).get(), TRUE));
   CHECK(gst_pad_peer_query(pad(), query.get()));
   return query;
 }

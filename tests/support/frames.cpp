@@ -62,7 +62,8 @@ void draw_inside(GstBuffer* buffer, const Picture& picture, const Shape& shape) 
   GstVideoInfo corner = picture.info;
   corner.width = shape.left;
   corner.height = shape.top;
-  for (unsigned i = 0; i < meta->n_planes; i++) meta->offset[i] += row_count(corner, i) * meta->stride[i] + row_bytes(corner, i);
+  for (unsigned i = 0; i < meta->n_planes; i++)
+    meta->offset[i] += row_count(corner, i) * meta->stride[i] + row_bytes(corner, i);
   draw(buffer, picture);
   *meta = whole;
 }

@@ -25,7 +25,8 @@ size_t occurrences(const std::string& word, const std::string& contents) {
 KernelProbe::KernelProbe(std::string function) : function_(std::move(function)) {
   const std::string event = text(kTracing, "events/kprobes/", function_);
   if (!std::filesystem::exists(event)) {
-    run(text("echo p:", function_, " ", function_, " >>", kTracing, "kprobe_events && echo 1 >", event, "/enable"));
+    run(text("echo p:", function_, " ", function_, " >>", kTracing, "kprobe_events && echo 1 >", event,
+             "/enable"));
   }
   start_ = total();
 }

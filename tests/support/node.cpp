@@ -42,8 +42,8 @@ Pixels read_planes(const Node& node, const Slot& slot) {
   Pixels pixels;
   for (const v4l2_plane& plane : slot.planes) {
     if (plane.bytesused == 0) break;
-    auto* data =
-        static_cast<uint8_t*>(mmap(nullptr, plane.bytesused, PROT_READ, MAP_SHARED, node.fd(), plane.m.mem_offset));
+    auto* data = static_cast<uint8_t*>(
+        mmap(nullptr, plane.bytesused, PROT_READ, MAP_SHARED, node.fd(), plane.m.mem_offset));
     CHECK(data != MAP_FAILED);
     pixels.insert(pixels.end(), data + plane.data_offset, data + plane.bytesused);
     munmap(data, plane.bytesused);
@@ -85,7 +85,8 @@ v4l2_query_ext_ctrl Node::find(const std::string& control) const {
   for (v4l2_query_ext_ctrl next{};;) {
     next.id |= V4L2_CTRL_FLAG_NEXT_CTRL;
     if (call(VIDIOC_QUERY_EXT_CTRL, &next) != 0) fail_test("there is no control " + control);
-    if (g_ascii_tolower(next.name[0]) == wanted[0] && letters_of(kernel_string(next.name)) == wanted) return next;
+    if (g_ascii_tolower(next.name[0]) == wanted[0] && letters_of(kernel_string(next.name)) == wanted)
+      return next;
   }
 }
 
@@ -109,7 +110,8 @@ void Node::choose(const std::string& control, const std::string& item) const {
     v4l2_querymenu entry{};
     entry.id = menu.id;
     entry.index = index;
-    if (call(VIDIOC_QUERYMENU, &entry) == 0 && kernel_string(entry.name).starts_with(item)) return set(control, index);
+    if (call(VIDIOC_QUERYMENU, &entry) == 0 && kernel_string(entry.name).starts_with(item))
+      return set(control, index);
   }
   fail_test(text(control, " has no item ", item));
 }
@@ -161,14 +163,16 @@ void Node::set_timings(uint32_t width, uint32_t height, uint64_t rate) const {
     must(VIDIOC_ENUM_DV_TIMINGS, &entry);
     const v4l2_bt_timings& mode = entry.timings.bt;
     const uint64_t pixels = V4L2_DV_BT_FRAME_WIDTH(&mode) * V4L2_DV_BT_FRAME_HEIGHT(&mode);
-    if (mode.width == width && mode.height == height && mode.pixelclock / pixels == rate) return must(VIDIOC_S_DV_TIMINGS, &entry.timings);
+    if (mode.width == width && mode.height == height && mode.pixelclock / pixels == rate)
+      return must(VIDIOC_S_DV_TIMINGS, &entry.timings);
   }
 }
 
 std::vector<uint32_t> Node::fourccs() const {
   std::vector<uint32_t> found;
   v4l2_fmtdesc entry{};
-  for (entry.type = type_; call(VIDIOC_ENUM_FMT, &entry) == 0; entry.index++) found.push_back(entry.pixelformat);
+  for (entry.type = type_; call(VIDIOC_ENUM_FMT, &entry) == 0; entry.index++)
+    found.push_back(entry.pixelformat);
   return found;
 }
 
@@ -199,7 +203,8 @@ void Node::claim() const {
 
 uint32_t Node::buffers() const {
   uint32_t count = 0;
-  for (uint32_t index = 0; index < 64; index++) count += Slot(*this, VIDIOC_QUERYBUF, index).code == 0 ? 1 : 0;
+  for (uint32_t index = 0; index < 64; index++)
+    count += Slot(*this, VIDIOC_QUERYBUF, index).code == 0 ? 1 : 0;
   return count;
 }
 

@@ -14,11 +14,13 @@ int first_component(const GstVideoInfo& info, unsigned plane) {
 template <typename Visit>
 void each_row(GstBuffer* buffer, GstVideoInfo info, GstMapFlags flags, const Visit& visit) {
   GstVideoFrame frame{};
-  CHECK(gst_video_frame_map(&frame, &info, buffer, GstMapFlags(flags | int{GST_VIDEO_FRAME_MAP_FLAG_NO_REF})));
+  CHECK(
+      gst_video_frame_map(&frame, &info, buffer, GstMapFlags(flags | int{GST_VIDEO_FRAME_MAP_FLAG_NO_REF})));
   for (unsigned plane = 0; plane < GST_VIDEO_INFO_N_PLANES(&info); plane++) {
     const size_t bytes = row_bytes(info, plane);
     auto* row = static_cast<uint8_t*>(frame.data[plane]);
-    for (size_t left = row_count(info, plane); left > 0; left--, row += frame.info.stride[plane]) visit(row, bytes);
+    for (size_t left = row_count(info, plane); left > 0; left--, row += frame.info.stride[plane])
+      visit(row, bytes);
   }
   gst_video_frame_unmap(&frame);
 }
@@ -28,7 +30,8 @@ void each_row(GstBuffer* buffer, GstVideoInfo info, GstMapFlags flags, const Vis
 Picture::Picture(const std::string& format, int width, int height, unsigned seed) {
   CHECK(gst_video_info_set_format(&info, gst_video_format_from_string(format.c_str()), width, height));
   size_t size = 0;
-  for (unsigned i = 0; i < GST_VIDEO_INFO_N_PLANES(&info); i++) size += row_bytes(info, i) * row_count(info, i);
+  for (unsigned i = 0; i < GST_VIDEO_INFO_N_PLANES(&info); i++)
+    size += row_bytes(info, i) * row_count(info, i);
   pixels.resize(size + sizeof(uint64_t));
   uint64_t state = seed * 0x9e3779b97f4a7c15U;
   for (size_t at = 0; at < size; at += sizeof state) {

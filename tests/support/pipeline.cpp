@@ -15,7 +15,8 @@ std::string string_field(const GstStructure* structure, const char* name) {
 
 std::string spelled(const GValue* value) {
   if (value == nullptr) return "";
-  if (G_VALUE_HOLDS_STRING(value)) return g_value_get_string(value) != nullptr ? g_value_get_string(value) : "";
+  if (G_VALUE_HOLDS_STRING(value))
+    return g_value_get_string(value) != nullptr ? g_value_get_string(value) : "";
   return Ref<char>(gst_value_serialize(value)).get();
 }
 
@@ -23,7 +24,8 @@ std::string with_names(std::string description) {
   for (const char* name : {"src", "sink"}) {
     const std::string factory = text("v4l2dmabuf", name);
     const size_t at = description.find(factory);
-    const bool unnamed = at != std::string::npos && !description.substr(at + factory.size()).starts_with(" name=");
+    const bool unnamed =
+        at != std::string::npos && !description.substr(at + factory.size()).starts_with(" name=");
     if (unnamed) description.insert(at + factory.size(), text(" name=", name));
   }
   return description;
@@ -76,15 +78,15 @@ Pipeline::Pipeline(const std::string& description, Where where) : where_(where) 
   GstElement* parsed =
       gst_parse_launch_full(with_names(description).c_str(), nullptr, GST_PARSE_FLAG_FATAL_ERRORS, &error);
   if (parsed == nullptr) fail_test(error->message, where);
-  pipeline_.reset(GST_ELEMENT(gst_object_ref_sink(GST_IS_PIPELINE(parsed) ? parsed : gst_pipeline_new(nullptr))));
+  pipeline_.reset(
+      GST_ELEMENT(gst_object_ref_sink(GST_IS_PIPELINE(parsed) ? parsed : gst_pipeline_new(nullptr))));
   if (get() != parsed) gst_bin_add(GST_BIN(get()), parsed);
   const auto handler = [](GstBus*, GstMessage* message, gpointer self) {
     static_cast<Pipeline*>(self)->record(message);
     gst_message_unref(message);
     return GST_BUS_DROP;
   };
-  gst_bus_set_sync_handler(Ref<GstBus>(gst_element_get_bus(get())).get(),
-                           handler, this, nullptr);
+  gst_bus_set_sync_handler(Ref<GstBus>(gst_element_get_bus(get())).get(), handler, this, nullptr);
 }
 
 Pipeline::~Pipeline() {
@@ -96,7 +98,8 @@ Pipeline::~Pipeline() {
 }
 
 void Pipeline::record(GstMessage* message) {
-  constexpr int kKept = GST_MESSAGE_ERROR | GST_MESSAGE_WARNING | GST_MESSAGE_ELEMENT | GST_MESSAGE_QOS | GST_MESSAGE_EOS;
+  constexpr int kKept =
+      GST_MESSAGE_ERROR | GST_MESSAGE_WARNING | GST_MESSAGE_ELEMENT | GST_MESSAGE_QOS | GST_MESSAGE_EOS;
   const std::lock_guard lock(mutex_);
   if ((GST_MESSAGE_TYPE(message) & kKept) != 0) reports_.push_back(read_report(message));
   latency_changed_ |= GST_MESSAGE_TYPE(message) == GST_MESSAGE_LATENCY;
@@ -130,10 +133,10 @@ IoStats Pipeline::stats(const char* element) const {
   g_object_get((*this)[element], "io-stats", &read, nullptr);
   const Ref<GstStructure> structure(read);
   IoStats stats;
-  CHECK(gst_structure_get(read, "frames", G_TYPE_UINT64, &stats.frames, "copied", G_TYPE_UINT64, &stats.copied,
-                          "dropped", G_TYPE_UINT64, &stats.dropped, "corrupted", G_TYPE_UINT64, &stats.corrupted,
-                          "attachments", G_TYPE_UINT64, &stats.attachments, "reconnects", G_TYPE_UINT64,
-                          &stats.reconnects, "buffers", G_TYPE_UINT, &stats.buffers, nullptr));
+  CHECK(gst_structure_get(read, "frames", G_TYPE_UINT64, &stats.frames, "copied", G_TYPE_UINT64,
+                          &stats.copied, "dropped", G_TYPE_UINT64, &stats.dropped, "corrupted", G_TYPE_UINT64,
+                          &stats.corrupted, "attachments", G_TYPE_UINT64, &stats.attachments, "reconnects",
+                          G_TYPE_UINT64, &stats.reconnects, "buffers", G_TYPE_UINT, &stats.buffers, nullptr));
   stats.copy_reason = string_field(read, "copy-reason");
   return stats;
 }
@@ -148,8 +151,9 @@ void Pipeline::answer_allocation(const char* element, std::function<void(GstQuer
     (*static_cast<Edit*>(data))(query);
     return GST_PAD_PROBE_HANDLED;
   };
-  gst_pad_add_probe(pad(element, "src").get(), GstPadProbeType(GST_PAD_PROBE_TYPE_QUERY_DOWNSTREAM | GST_PAD_PROBE_TYPE_PUSH),
-                    probe, new Edit(std::move(edit)), [](gpointer data) { delete static_cast<Edit*>(data); });
+  gst_pad_add_probe(pad(element, "src").get(),
+                    GstPadProbeType(GST_PAD_PROBE_TYPE_QUERY_DOWNSTREAM | GST_PAD_PROBE_TYPE_PUSH), probe,
+                    new Edit(std::move(edit)), [](gpointer data) { delete static_cast<Edit*>(data); });
 }
 
 Pipeline& Pipeline::play() {
@@ -171,15 +175,19 @@ void Pipeline::wait(const std::string& what, const std::function<bool()>& reache
 
 void Pipeline::fail_on(GstMessageType type, Where where) {
   if (type == GST_MESSAGE_ERROR && errors_expected_) return;
-  for (const Report& report : take(type)) fail_test(text("unexpected from ", report.element, ": ", report.text), where);
+  for (const Report& report : take(type))
+    fail_test(text("unexpected from ", report.element, ": ", report.text), where);
 }
 
 void Pipeline::await(const std::string& what, const std::function<bool()>& reached, Where where) {
-  wait(what, [&] {
+  wait(
+      what,
+      [&] {
         if (reached()) return true;
         fail_on(GST_MESSAGE_ERROR, where);
         return false;
-      }, where);
+      },
+      where);
 }
 
 void Pipeline::await_frames(const char* element, uint64_t more, Where where) {
@@ -231,13 +239,16 @@ std::vector<Report> Pipeline::take(GstMessageType type) {
 
 bool Pipeline::has(GstMessageType type) {
   const std::lock_guard lock(mutex_);
-  return std::ranges::any_of(reports_, [&](const Report& report) { return report.type == type && !report.claimed; });
+  return std::ranges::any_of(reports_,
+                             [&](const Report& report) { return report.type == type && !report.claimed; });
 }
 
 Frame Pipeline::pull(Where where) {
   GstSample* sample = nullptr;
   GstAppSink* sink = GST_APP_SINK((*this)["out"]);
-  await("a frame", [&] { return (sample = gst_app_sink_try_pull_sample(sink, 200 * GST_MSECOND)) != nullptr; }, where);
+  await(
+      "a frame", [&] { return (sample = gst_app_sink_try_pull_sample(sink, 200 * GST_MSECOND)) != nullptr; },
+      where);
   Frame frame{Ref<GstBuffer>(gst_buffer_ref(gst_sample_get_buffer(sample))),
               Ref<GstCaps>(gst_caps_ref(gst_sample_get_caps(sample)))};
   // The appsink keeps the sample for reuse, and with it the buffer.
@@ -247,7 +258,8 @@ Frame Pipeline::pull(Where where) {
 }
 
 void Pipeline::discard_frames() const {
-  while (GstSample* sample = gst_app_sink_try_pull_sample(GST_APP_SINK((*this)["out"]), 0)) gst_sample_unref(sample);
+  while (GstSample* sample = gst_app_sink_try_pull_sample(GST_APP_SINK((*this)["out"]), 0))
+    gst_sample_unref(sample);
 }
 
 std::vector<Frame> Pipeline::pull(size_t count, Where where) {

@@ -43,11 +43,14 @@ inline const std::string kAppSink = "appsink name=out sync=false max-buffers=1 e
 
 // The source, with these properties and perhaps a caps filter named "filter", into that appsink.
 inline std::string capturing(const std::string& properties = "", const std::string& caps = "") {
-  return text("v4l2dmabufsrc ", properties, " ! ", caps.empty() ? "" : "capsfilter name=filter caps=\"" + caps + "\" ! ", kAppSink);
+  return text("v4l2dmabufsrc ", properties, " ! ",
+              caps.empty() ? "" : "capsfilter name=filter caps=\"" + caps + "\" ! ", kAppSink);
 }
 
 // For Pipeline::answer_allocation().
-inline void take_video_meta(GstQuery* query) { gst_query_add_allocation_meta(query, GST_VIDEO_META_API_TYPE, nullptr); }
+inline void take_video_meta(GstQuery* query) {
+  gst_query_add_allocation_meta(query, GST_VIDEO_META_API_TYPE, nullptr);
+}
 
 class Pipeline {
  public:

@@ -28,7 +28,8 @@ void wire(int output) {
 void unload_drivers() {
   for (const char* name : {"vivid", "v4l2loopback"}) {
     // The kernel may still be closing the files of the case before.
-    eventually(text(name, " to unload"), [&] { return syscall(SYS_delete_module, name, 0) == 0 || errno == ENOENT; });
+    eventually(text(name, " to unload"),
+               [&] { return syscall(SYS_delete_module, name, 0) == 0 || errno == ENOENT; });
   }
 }
 
@@ -75,7 +76,9 @@ Pixels camera_picture(const Mode& mode) {
   return Node(kCamera).capture();
 }
 
-void number_the_frames() { Node(kCamera).choose("osd_text_mode", "Counters Only"); }
+void number_the_frames() {
+  Node(kCamera).choose("osd_text_mode", "Counters Only");
+}
 
 void need_kernel(int major, int minor, const std::string& feature) {
   if (!kernel_at_least(major, minor)) skip("this kernel has no " + feature);

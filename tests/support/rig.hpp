@@ -24,7 +24,7 @@ struct Rig {
   Api camera = kSinglePlanar;
   Api output = camera;
   int outputs = 1;
-  bool crops = true;       // the outputs can crop and compose; they never scale
+  bool crops = true;      // the outputs can crop and compose; they never scale
   std::string options{};  // further module parameters
 };
 

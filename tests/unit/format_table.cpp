@@ -10,7 +10,9 @@ namespace test::format_table {
 
 using namespace v4l2dmabuf;
 
-Ref<GstCaps> caps_of(const std::string& spelled) { return Ref<GstCaps>(gst_caps_from_string(spelled.c_str())); }
+Ref<GstCaps> caps_of(const std::string& spelled) {
+  return Ref<GstCaps>(gst_caps_from_string(spelled.c_str()));
+}
 
 CASE(it_has_every_format_and_media_type_of_stock) {
   const Ref<GstElement> stock(GST_ELEMENT(gst_object_ref_sink(gst_element_factory_make("v4l2src", nullptr))));
@@ -19,8 +21,10 @@ CASE(it_has_every_format_and_media_type_of_stock) {
   std::string missing;
   for (guint i = 0; i < gst_caps_get_size(theirs.get()); i++) {
     const Ref<GstCaps> one(gst_caps_copy_nth(theirs.get(), i));
-    const bool plain = gst_caps_features_contains(gst_caps_get_features(one.get(), 0), GST_CAPS_FEATURE_MEMORY_SYSTEM_MEMORY);
-    if (plain && !gst_caps_can_intersect(one.get(), ours.get())) missing += to_string(one.get()).substr(0, 60) + "\n";
+    const bool plain = gst_caps_features_contains(gst_caps_get_features(one.get(), 0),
+                                                  GST_CAPS_FEATURE_MEMORY_SYSTEM_MEMORY);
+    if (plain && !gst_caps_can_intersect(one.get(), ours.get()))
+      missing += to_string(one.get()).substr(0, 60) + "\n";
   }
   CHECK(gst_caps_get_size(theirs.get()) > 50);
   CHECK_EQ(missing, "");
@@ -31,7 +35,9 @@ CASE(every_format_survives_the_way_through_caps_in_each_of_its_forms) {
   for (const PixelFormat& format : pixel_formats()) {
     for (const Form form : kForms) {
       if (!format_caps(format, form)) continue;
-      const Video video{&format, form, {640, 480}, {30000, 1001}, {16, 11}, form == Form::Alternate ? V4L2_FIELD_ALTERNATE : V4L2_FIELD_INTERLACED_BT};
+      const Video video{
+          &format,       form,     {640, 480},
+          {30000, 1001}, {16, 11}, form == Form::Alternate ? V4L2_FIELD_ALTERNATE : V4L2_FIELD_INTERLACED_BT};
       const Ref<GstCaps> caps = to_caps(video);
       note(to_string(caps.get()));
       CHECK(gst_caps_is_subset(caps.get(), all.get()) && parse_caps(caps.get()) == video);
@@ -40,7 +46,8 @@ CASE(every_format_survives_the_way_through_caps_in_each_of_its_forms) {
 }
 
 CASE(dmabuf_caps_are_spelled_as_this_gstreamer_spells_them) {
-  const std::string spelled = to_string(format_caps(*format_of_fourcc(V4L2_PIX_FMT_NV12M), Form::DmaBuf).get());
+  const std::string spelled =
+      to_string(format_caps(*format_of_fourcc(V4L2_PIX_FMT_NV12M), Form::DmaBuf).get());
 #if GST_CHECK_VERSION(1, 24, 0)
   CHECK_EQ(spelled, "video/x-raw(memory:DMABuf), format=(string)DMA_DRM, drm-format=(string)NV12");
   for (const PixelFormat& format : pixel_formats()) {
@@ -49,7 +56,8 @@ CASE(dmabuf_caps_are_spelled_as_this_gstreamer_spells_them) {
     guint64 modifier = 0;
     const guint32 fourcc = gst_video_dma_drm_fourcc_from_string(format.drm, &modifier);
     const GstVideoFormat known = gst_video_dma_drm_fourcc_to_format(fourcc);
-    CHECK(fourcc != 0 && (modifier != 0 || known == GST_VIDEO_FORMAT_UNKNOWN || known == format.pixels->format));
+    CHECK(fourcc != 0 &&
+          (modifier != 0 || known == GST_VIDEO_FORMAT_UNKNOWN || known == format.pixels->format));
   }
 #else
   CHECK_EQ(spelled, "video/x-raw(memory:DMABuf), format=(string)NV12");
@@ -57,9 +65,11 @@ CASE(dmabuf_caps_are_spelled_as_this_gstreamer_spells_them) {
 }
 
 CASE(caps_that_name_no_format_of_the_table_are_refused) {
-  for (const char* spelled : {"video/x-raw,format=NV12", "video/x-raw,width=2,height=2", "video/x-raw,format=NV12,width=0,height=2",
-                              "video/x-raw,format=NV12,width=99999,height=2", "video/x-raw,format=v210,width=2,height=2", "audio/x-raw",
-                              "video/x-raw,format=DMA_DRM,drm-format=NV12:0x0100000000000002,width=2,height=2", "ANY"}) {
+  for (const char* spelled :
+       {"video/x-raw,format=NV12", "video/x-raw,width=2,height=2", "video/x-raw,format=NV12,width=0,height=2",
+        "video/x-raw,format=NV12,width=99999,height=2", "video/x-raw,format=v210,width=2,height=2",
+        "audio/x-raw", "video/x-raw,format=DMA_DRM,drm-format=NV12:0x0100000000000002,width=2,height=2",
+        "ANY"}) {
     note(spelled);
     CHECK(!parse_caps(caps_of(spelled).get()));
   }
@@ -73,7 +83,8 @@ CASE(the_default_layout_is_that_of_gstreamer) {
     GstVideoInfo info{};
     gst_video_info_set_format(&info, format.pixels->format, 322, 182);
     const Layout layout = default_layout(format, {322, 182});
-    CHECK(layout.bytes_in(0) <= info.size && layout.planes[layout.n_planes() - 1].offset == info.offset[layout.n_planes() - 1]);
+    CHECK(layout.bytes_in(0) <= info.size &&
+          layout.planes[layout.n_planes() - 1].offset == info.offset[layout.n_planes() - 1]);
     for (unsigned i = 0; i < layout.n_planes(); i++) CHECK_EQ(meta_stride(layout, i), info.stride[i]);
   }
 }

@@ -15,15 +15,20 @@ struct Address {
   bool operator==(const Address&) const = default;
 };
 
-const PixelFormat& nv12() { return *format_of_fourcc(V4L2_PIX_FMT_NV12); }
+const PixelFormat& nv12() {
+  return *format_of_fourcc(V4L2_PIX_FMT_NV12);
+}
 constexpr Offer kEverything{V4L2_PIX_FMT_NV12, V4L2_PIX_FMT_NV12M, true, true};
 
 // From here to the cases, geometry comes from GStreamer's format information alone.
-unsigned component_of(const GstVideoFormatInfo& info, unsigned plane) { return std::ranges::find(info.plane, plane) - info.plane; }
+unsigned component_of(const GstVideoFormatInfo& info, unsigned plane) {
+  return std::ranges::find(info.plane, plane) - info.plane;
+}
 
 uint64_t bytes_across(const GstVideoFormatInfo& info, unsigned plane, uint32_t pixels) {
   const unsigned component = component_of(info, plane);
-  return uint64_t{(pixels + (1U << info.w_sub[component]) - 1) >> info.w_sub[component]} * info.pixel_stride[component];
+  return uint64_t{(pixels + (1U << info.w_sub[component]) - 1) >> info.w_sub[component]} *
+         info.pixel_stride[component];
 }
 
 uint64_t rows_down(const GstVideoFormatInfo& info, unsigned plane, uint32_t pixels) {
@@ -43,7 +48,8 @@ Address for_driver(const PixelFormat& format, const Plan& plan, unsigned plane, 
   const Format& set = plan.setup.format;
   const bool separate = set.fourcc == format.separate;
   const auto stride = [&](unsigned i) -> uint64_t {
-    return separate ? set.planes[i].stride : set.planes[0].stride * bytes_across(info, i, 64) / bytes_across(info, 0, 64);
+    return separate ? set.planes[i].stride
+                    : set.planes[0].stride * bytes_across(info, i, 64) / bytes_across(info, 0, 64);
   };
   const Plan::Start& start = plan.starts[separate ? plane : 0];
   uint64_t offset = start.offset;
@@ -61,11 +67,15 @@ struct Sample {
 Sample random_sample(std::mt19937& random, const PixelFormat& format) {
   const auto below = [&](uint32_t limit) { return static_cast<uint32_t>(random() % limit); };
   const auto sometimes = [&](uint32_t limit) { return below(3) == 0 ? below(limit) : 0; };
-  const Rect picture{static_cast<int32_t>(4 * sometimes(8)), static_cast<int32_t>(4 * sometimes(8)), {4 + 4 * below(60), 4 + 4 * below(60)}};
+  const Rect picture{static_cast<int32_t>(4 * sometimes(8)),
+                     static_cast<int32_t>(4 * sometimes(8)),
+                     {4 + 4 * below(60), 4 + 4 * below(60)}};
   const Size size{picture.left + picture.size.width, picture.top + picture.size.height};
   const Size padded{size.width + 4 * sometimes(16), size.height + sometimes(17)};
   const bool separate = below(3) == 0;
-  Sample sample{{&format, size}, picture, {format.contiguous[0], below(2) * format.separate, below(2) == 0, below(4) != 0}};
+  Sample sample{{&format, size},
+                picture,
+                {format.contiguous[0], below(2) * format.separate, below(2) == 0, below(4) != 0}};
   for (unsigned i = 0; i < format.n_planes(); i++) {
     Layout::Plane& plane = sample.frame.planes[i];
     plane.memory = separate ? i : 0;
@@ -82,8 +92,10 @@ void check_plan(const Sample& sample, const Plan& plan) {
   const PixelFormat& format = *sample.frame.format;
   const Format& set = plan.setup.format;
   const Rect& picture = plan.setup.picture;
-  CHECK(picture == sample.picture && (set.fourcc == sample.offer.contiguous || set.fourcc == sample.offer.separate));
-  CHECK(picture.left + picture.size.width <= set.size.width && picture.top + picture.size.height <= set.size.height);
+  CHECK(picture == sample.picture &&
+        (set.fourcc == sample.offer.contiguous || set.fourcc == sample.offer.separate));
+  CHECK(picture.left + picture.size.width <= set.size.width &&
+        picture.top + picture.size.height <= set.size.height);
   CHECK(sample.offer.crops || picture == Rect{0, 0, set.size});
   for (const Plan::Start& start : plan.starts) CHECK(sample.offer.offsets || start.offset == 0);
   const bool fits = long_enough(plan, set, touched_bytes(*device_layout(format, set)), sample.lengths);

@@ -8,7 +8,9 @@ namespace test::surface {
 
 constexpr std::array kPairs{std::pair{"v4l2dmabufsrc", "v4l2src"}, std::pair{"v4l2dmabufsink", "v4l2sink"}};
 
-Ref<GstElement> make(const char* factory) { return Ref<GstElement>(GST_ELEMENT(gst_object_ref_sink(gst_element_factory_make(factory, nullptr)))); }
+Ref<GstElement> make(const char* factory) {
+  return Ref<GstElement>(GST_ELEMENT(gst_object_ref_sink(gst_element_factory_make(factory, nullptr))));
+}
 
 // Those that the element adds to its base class.
 std::vector<GParamSpec*> own_properties(const Ref<GstElement>& element) {
@@ -23,21 +25,26 @@ std::vector<GParamSpec*> own_properties(const Ref<GstElement>& element) {
 // All that a launch line or a program can depend on.
 std::string describe(GParamSpec* spec) {
   const GType type = spec->value_type;
-  std::string words = text(g_type_name(G_TYPE_FUNDAMENTAL(type)), " ", spec->flags & (G_PARAM_READWRITE | GST_PARAM_CONTROLLABLE));
+  std::string words = text(g_type_name(G_TYPE_FUNDAMENTAL(type)), " ",
+                           spec->flags & (G_PARAM_READWRITE | GST_PARAM_CONTROLLABLE));
   if (G_IS_PARAM_SPEC_ENUM(spec)) {
     const GEnumClass& all = *G_PARAM_SPEC_ENUM(spec)->enum_class;
-    for (const GEnumValue& one : std::span(all.values, all.n_values)) words += text(" ", one.value_nick, "=", one.value);
+    for (const GEnumValue& one : std::span(all.values, all.n_values))
+      words += text(" ", one.value_nick, "=", one.value);
     return text(words, " ", G_PARAM_SPEC_ENUM(spec)->default_value);
   }
   if (G_IS_PARAM_SPEC_FLAGS(spec)) {
     const GFlagsClass& all = *G_PARAM_SPEC_FLAGS(spec)->flags_class;
-    for (const GFlagsValue& one : std::span(all.values, all.n_values)) words += text(" ", one.value_nick, "=", one.value);
+    for (const GFlagsValue& one : std::span(all.values, all.n_values))
+      words += text(" ", one.value_nick, "=", one.value);
     return words;
   }
   if (G_IS_PARAM_SPEC_BOXED(spec)) return text(words, " ", g_type_name(type));
-  if (G_IS_PARAM_SPEC_INT(spec)) words += text(" ", G_PARAM_SPEC_INT(spec)->minimum, "..", G_PARAM_SPEC_INT(spec)->maximum);
+  if (G_IS_PARAM_SPEC_INT(spec))
+    words += text(" ", G_PARAM_SPEC_INT(spec)->minimum, "..", G_PARAM_SPEC_INT(spec)->maximum);
   if (G_IS_PARAM_SPEC_UINT(spec)) words += text(" ..", G_PARAM_SPEC_UINT(spec)->maximum);
-  return text(words, " ", g_type_name(type), " ", Ref<char>(g_strdup_value_contents(g_param_spec_get_default_value(spec))).get());
+  return text(words, " ", g_type_name(type), " ",
+              Ref<char>(g_strdup_value_contents(g_param_spec_get_default_value(spec))).get());
 }
 
 CASE(every_property_of_stock_is_there_with_its_type_range_and_default) {
@@ -61,7 +68,8 @@ CASE(every_setting_reads_back) {
       if ((spec->flags & G_PARAM_WRITABLE) == 0 || spec->value_type == GST_TYPE_STRUCTURE) continue;
       note(spec->name);
       std::string wanted = spec->value_type == G_TYPE_STRING ? "4/3" : "7";
-      if (G_IS_PARAM_SPEC_BOOLEAN(spec)) wanted = G_PARAM_SPEC_BOOLEAN(spec)->default_value ? "false" : "true";
+      if (G_IS_PARAM_SPEC_BOOLEAN(spec))
+        wanted = G_PARAM_SPEC_BOOLEAN(spec)->default_value ? "false" : "true";
       if (G_IS_PARAM_SPEC_ENUM(spec)) wanted = G_PARAM_SPEC_ENUM(spec)->enum_class->values[1].value_nick;
       gst_util_set_object_arg(G_OBJECT(element.get()), spec->name, wanted.c_str());
       GValue value = G_VALUE_INIT;

@@ -7,7 +7,9 @@ namespace test::tiles {
 
 using namespace v4l2dmabuf;
 
-const PixelFormat& tiled() { return *format_of_fourcc(v4l2_fourcc('V', 'T', '1', '2')); }
+const PixelFormat& tiled() {
+  return *format_of_fourcc(v4l2_fourcc('V', 'T', '1', '2'));
+}
 
 // Each byte is its own offset, modulo a prime.
 Ref<GstBuffer> numbered(size_t size) {

@@ -8,7 +8,7 @@ using namespace v4l2dmabuf;
 
 constexpr int64_t kMs = 1'000'000;
 constexpr int64_t kDuration = 40 * kMs;
-constexpr int64_t kBase = 500'000 * kMs;       // the monotonic clock at running time 0
+constexpr int64_t kBase = 500'000 * kMs;      // the monotonic clock at running time 0
 constexpr int64_t kSuspended = 90'000 * kMs;  // how far the boot clock is ahead
 constexpr uint32_t kAtStart = V4L2_BUF_FLAG_TIMESTAMP_MONOTONIC | V4L2_BUF_FLAG_TSTAMP_SRC_SOE;
 constexpr uint32_t kAtEnd = V4L2_BUF_FLAG_TIMESTAMP_MONOTONIC;
@@ -18,7 +18,9 @@ int64_t pts(Timeline& timeline, uint32_t flags, int64_t stamp, int64_t arrival) 
   static int64_t monotonic;
   monotonic = kBase + arrival * kMs;
   const auto read = [](int clock) { return clock == CLOCK_BOOTTIME ? monotonic + kSuspended : 0; };
-  return timeline.pts({.flags = flags, .timestamp = kBase + stamp * kMs}, kDuration, monotonic, arrival * kMs, read) / kMs;
+  return timeline.pts({.flags = flags, .timestamp = kBase + stamp * kMs}, kDuration, monotonic, arrival * kMs,
+                      read) /
+         kMs;
 }
 
 CASE(pts_is_the_start_of_the_frame_wherever_the_driver_stamps_it) {
