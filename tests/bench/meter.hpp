@@ -13,6 +13,6 @@ struct Plan {
 };
 
 // Call before any thread starts. After the plan's frames, prints a line of JSON and ends the process.
-void start_meter(const Plan& plan);
+void start_meter(const Plan& wanted);
 
 }  // namespace bench

@@ -12,7 +12,7 @@ namespace test {
 namespace {
 
 std::recursive_mutex quirks_mutex;
-std::vector<Quirk*> quirks;
+std::vector<Quirk*> in_force;
 // Without quirks no lock is taken, which would hide races from ThreadSanitizer.
 std::atomic<bool> any_quirks = false;
 
@@ -32,7 +32,7 @@ Quirk::Quirk(const std::string& node, unsigned long request, Handler handler)
   CHECK_EQ(stat(node.c_str(), &status), 0);
   device_ = status.st_rdev;
   const std::lock_guard lock(quirks_mutex);
-  quirks.insert(quirks.begin(), this);
+  in_force.insert(in_force.begin(), this);
   any_quirks = true;
 }
 
@@ -43,14 +43,14 @@ Quirk::Quirk(const std::string& node, unsigned long request) : Quirk(node, reque
 
 Quirk::~Quirk() {
   const std::lock_guard lock(quirks_mutex);
-  std::erase(quirks, this);
+  std::erase(in_force, this);
 }
 
 int Quirk::dispatch(const Ioctl& call) {
   struct stat status{};
   fstat(call.fd, &status);
   const std::lock_guard lock(quirks_mutex);
-  for (Quirk* quirk : quirks) {
+  for (Quirk* quirk : in_force) {
     const bool wanted = quirk->request_ == kEveryIoctl || quirk->request_ == call.request;
     if (quirk->running_ || quirk->device_ != status.st_rdev || !wanted) continue;
     quirk->running_ = true;
