@@ -43,9 +43,10 @@ class Lender {
       if (may_wait) frames->returned().wait_for(lock, kPatience, ready);
       if (Frame* frame = frames->idle()) {
         frames->lend(*frame, shell);
+        dry_since_ = kNever;
         return GST_FLOW_OK;
       }
-      if (!may_wait) return GST_FLOW_EOS;
+      if (!may_wait && (order.starved || !dry_for_long())) return GST_FLOW_EOS;
       order.starved = limit_ == 0 || frames->size() < limit_;
     }
     return GST_FLOW_FLUSHING;
@@ -64,6 +65,14 @@ class Lender {
   }
 
  private:
+  // A caller that will not wait, but keeps asking, starves like one that does.
+  bool dry_for_long() {
+    const Deadline now = Clock::now();
+    const bool starved = dry_since_.load() <= now - kPatience;
+    if (starved || dry_since_.load() == kNever) dry_since_ = now;
+    return starved;
+  }
+
   std::shared_ptr<FrameSet> current() {
     const std::lock_guard lock(mutex_);
     return frames_;
@@ -84,6 +93,7 @@ class Lender {
   FrameSupplier supplier_;
   FrameOrder order_;
   guint limit_ = 0;
+  std::atomic<Deadline> dry_since_ = kNever;
   std::optional<Spares> spares_;
   std::mutex mutex_;
   std::shared_ptr<FrameSet> frames_;

@@ -7,6 +7,18 @@
 
 namespace v4l2dmabuf {
 
+namespace {
+
+// Unlike no filter, ANY makes a capsfilter hand its caps on, so that a sink behind it probes only for those.
+// But it then applies them twice, which leaves nothing if they have just changed.
+Ref<GstCaps> caps_of_peer(GstPad* pad) {
+  Ref<GstCaps> caps(gst_pad_peer_query_caps(pad, Ref<GstCaps>(gst_caps_new_any()).get()));
+  if (gst_caps_is_empty(caps.get())) caps.reset(gst_pad_peer_query_caps(pad, nullptr));
+  return caps;
+}
+
+}  // namespace
+
 Capture::Capture(GstBaseSrc* element, GstDebugCategory* category, CaptureSetup::Announce announce)
     : element_(element),
       endpoint_(GST_ELEMENT_CAST(element), Direction::Capture, category),
@@ -84,6 +96,7 @@ bool Capture::negotiate() {
   if (gst_base_src_set_caps(element_, caps.get())) return true;
   tear_down();
   if (GST_PAD_IS_FLUSHING(element_->srcpad)) return false;
+  if (gst_pad_needs_reconfigure(element_->srcpad)) return true;  // downstream has changed since it was asked
   throw Error(Fault::Format, "caps negotiation failed", "downstream refuses " + to_string(caps.get()),
               "Check its own error, or add a caps filter");
 }
@@ -103,10 +116,7 @@ void Capture::set_up(const std::shared_ptr<Handle>& handle) {
   const auto bounds = get_selection(handle->device(), V4L2_SEL_TGT_CROP_BOUNDS);
   if (std::exchange(crop_bounds_, bounds) != bounds) g_object_notify(G_OBJECT(element_), "crop-bounds");
   follow_signal(false);
-  // Unlike no filter, ANY makes a caps filter hand its caps on, so that a sink behind it probes only for
-  // those.
-  const Ref<GstCaps> any(gst_caps_new_any());
-  setup_->agree(Ref<GstCaps>(gst_pad_peer_query_caps(element_->srcpad, any.get())).get());
+  setup_->agree(caps_of_peer(element_->srcpad).get());
   const GstClockTime duration = buffer_duration(setup_->video());
   if (duration_.exchange(duration) != duration) {
     gst_element_post_message(endpoint_.element(), gst_message_new_latency(GST_OBJECT_CAST(element_)));

@@ -168,6 +168,19 @@ CASES(it_captures_into_the_buffers_of_the_sink, 2) {
   }
 }
 
+CASE(the_pool_of_the_sink_grows_when_frames_are_held_between_the_two) {
+  plug_in();
+  std::vector<Ref<GstBuffer>> kept;
+  Pipeline pipeline("v4l2dmabufsrc io-mode=dmabuf-import num-buffers=14 ! v4l2dmabufsink sync=false copy-policy=never");
+  const auto keep = [](GstPad*, GstPadProbeInfo* info, gpointer frames) {
+    static_cast<decltype(kept)*>(frames)->emplace_back(gst_buffer_ref(GST_PAD_PROBE_INFO_BUFFER(info)));
+    return GST_PAD_PROBE_OK;
+  };
+  gst_pad_add_probe(pipeline.pad("src", "src").get(), GST_PAD_PROBE_TYPE_BUFFER, keep, &kept, nullptr);
+  pipeline.play().await_end();
+  CHECK_EQ(kept.size(), 14);
+}
+
 CASE(without_a_pool_of_dmabufs_to_import_it_exports_and_says_so) {
   plug_in();
   const Pixels expected = camera_picture();

@@ -66,14 +66,14 @@ void act(Pipeline& pipeline, std::mt19937& random) {
   if (random() % 2 == 0) pipeline.await_frames("sink", 1 + random() % 3);
 }
 
-// STRESS_SEED and STRESS_ROUNDS are read with the prefix V4L2DMABUF_.
+
 unsigned setting(const char* name, unsigned usual) {
   const char* value = g_getenv(text("V4L2DMABUF_", name).c_str());
   return value != nullptr ? std::stoul(value) : usual;
 }
 
 CASES(the_stream_survives_and_leaks_nothing, 3) {
-  plug_in({kApis[variant % 2]});
+  plug_in({variant == 0 ? kMultiPlanar : kSinglePlanar});
   const std::array sources{"v4l2dmabufsrc", "v4l2dmabufsrc io-mode=dmabuf-import",
                            "videotestsrc name=src is-live=true"};
   const unsigned seed = setting("STRESS_SEED", 1) + variant;
