@@ -171,7 +171,8 @@ CASES(it_captures_into_the_buffers_of_the_sink, 2) {
 CASE(the_pool_of_the_sink_grows_when_frames_are_held_between_the_two) {
   plug_in();
   std::vector<Ref<GstBuffer>> kept;
-  Pipeline pipeline("v4l2dmabufsrc io-mode=dmabuf-import num-buffers=14 ! v4l2dmabufsink sync=false copy-policy=never");
+  Pipeline pipeline(
+      "v4l2dmabufsrc io-mode=dmabuf-import num-buffers=14 ! v4l2dmabufsink sync=false copy-policy=never");
   const auto keep = [](GstPad*, GstPadProbeInfo* info, gpointer frames) {
     static_cast<decltype(kept)*>(frames)->emplace_back(gst_buffer_ref(GST_PAD_PROBE_INFO_BUFFER(info)));
     return GST_PAD_PROBE_OK;

@@ -66,7 +66,6 @@ void act(Pipeline& pipeline, std::mt19937& random) {
   if (random() % 2 == 0) pipeline.await_frames("sink", 1 + random() % 3);
 }
 
-
 unsigned setting(const char* name, unsigned usual) {
   const char* value = g_getenv(text("V4L2DMABUF_", name).c_str());
   return value != nullptr ? std::stoul(value) : usual;
