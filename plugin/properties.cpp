@@ -163,7 +163,7 @@ Table device_properties() {
       {enum_spec("norm", "Analogue video standard (none = the detected or current one)", norm_get_type(),
                  kAnyTime),
        get_norm, set_norm},
-      {text_spec("pixel-aspect-ratio", "Replaces the device's pixel aspect ratio", nullptr, kAnyTime),
+      {text_spec("pixel-aspect-ratio", "Replaces the device's pixel aspect ratio", "1/1", kAnyTime),
        get_aspect, set_aspect},
       setting(switch_spec("force-aspect-ratio", "Put the device's pixel aspect ratio in the caps", true),
               &Settings::picture, &Picture::force_aspect),

@@ -55,13 +55,26 @@ int Importer::import(const FrameView& frame, const Plan& plan, Buffer state) {
     plane.offset = plan.starts[i].offset;
     plane.used = std::min<uint64_t>(uint64_t{plane.offset} + plane.used, plane.length);
   }
+  return place(frame.buffer, state, key);
+}
+
+int Importer::place(GstBuffer* buffer, Buffer& state, const Slots::Key& key) {
   const auto index = slots_.choose(key);
   if (!index) return ENOBUFS;
   state.index = *index;
-  const int code = hold(frame.buffer, state);
-  if (code != 0) slots_.forget(*index);  // a failed QBUF detaches what was there
-  if (code == 0 && slots_.occupy(*index, key)) attachments_++;
-  return code;
+  if (const int code = hold(buffer, state); code != 0) {
+    slots_.forget(*index);  // a failed QBUF detaches what was there
+    return code;
+  }
+  if (slots_.occupy(*index, key)) attachments_++;
+  last_ = state;
+  last_key_ = key;
+  return 0;
+}
+
+bool Importer::repeat() {
+  Buffer state = last_;
+  return last_key_ != Slots::Key{} && held_[state.index] && place(held_[state.index].get(), state, last_key_) == 0;
 }
 
 int Importer::hold(GstBuffer* buffer, const Buffer& state) {

@@ -54,6 +54,8 @@ class Importer {
   [[nodiscard]] int import(const FrameView& frame, const Plan& plan, Buffer state);
   // For a GstBuffer made of this queue's own MMAP buffer `state.index`. 0 or errno.
   [[nodiscard]] int hold(GstBuffer* buffer, const Buffer& state);
+  // Queues the frame that was imported last once more, if the driver still has it. False if that fails.
+  bool repeat();
   std::optional<Done> dequeue();
   // Stops the queue and releases every buffer.
   void stop();
@@ -63,11 +65,14 @@ class Importer {
   [[nodiscard]] uint32_t take_attachments() { return std::exchange(attachments_, 0); }
 
  private:
+  int place(GstBuffer* buffer, Buffer& state, const Slots::Key& key);
   void drop_stale();
 
   std::vector<Ref<GstBuffer>> held_;  // declared first: the queue must stop before they go
   Queue queue_;
   Slots slots_;
+  Buffer last_;
+  Slots::Key last_key_{};
   uint32_t attachments_ = 0;
   uint32_t imports_ = 0;
 };

@@ -155,6 +155,21 @@ Ref<GstCaps> to_caps(const Video& video) {
   return caps;
 }
 
+const GstCaps* format_name(const PixelFormat& format, Form form) {
+  // A caps query asks for all of them. Like the table, they are never freed.
+  static const auto* const names = [] {
+    auto* all = new std::vector<GstCaps*>();
+    for (const PixelFormat& row : pixel_formats()) {
+      for (const Form one : kForms) all->push_back(format_caps(row, one).release());
+    }
+    for (GstCaps* caps : *all) {
+      if (caps != nullptr) GST_MINI_OBJECT_FLAG_SET(caps, GST_MINI_OBJECT_FLAG_MAY_BE_LEAKED);
+    }
+    return all;
+  }();
+  return (*names)[(&format - pixel_formats().data()) * kForms.size() + static_cast<size_t>(form)];
+}
+
 Ref<GstCaps> format_caps(const PixelFormat& format, Form form) {
   if (form != Form::Plain && format.kind != PixelFormat::Kind::Raw) return nullptr;
   if (form == Form::DmaBuf && kDrmCaps && format.drm == nullptr) return nullptr;

@@ -39,6 +39,8 @@ Ref<GstCaps> to_caps(const Video& video);
 
 // Caps that name the format and nothing else. Null if the format has no such form.
 Ref<GstCaps> format_caps(const PixelFormat& format, Form form);
+// The same, shared and constant.
+const GstCaps* format_name(const PixelFormat& format, Form form);
 void set_sizes(GstCaps* caps, const SizeRange& sizes);
 // No rates means any rate.
 void set_rates(GstCaps* caps, std::span<const RateRange> rates);

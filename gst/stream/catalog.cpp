@@ -48,8 +48,8 @@ std::string nearest_mode(Handle& handle, const GstCaps* asked) {
   // The format that was asked for if the device has it, else its current one, else any.
   const auto rank = [&](const PixelFormat& format) {
     const auto named = [&](Form form) {
-      const Ref<GstCaps> caps = format_caps(format, form);
-      return caps && allowed(asked, caps.get());
+      const GstCaps* name = format_name(format, form);
+      return name != nullptr && allowed(asked, name);
     };
     return (std::ranges::any_of(kForms, named) ? 0 : 2) +
            (&format == format_of_fourcc(current.fourcc) ? 0 : 1);
@@ -75,12 +75,12 @@ std::string nearest_mode(Handle& handle, const GstCaps* asked) {
 
 Ref<GstCaps> format_modes(Handle& handle, const PixelFormat& format, Form form, const GstCaps* filter) {
   Ref<GstCaps> modes(gst_caps_new_empty());
-  const Ref<GstCaps> name = format_caps(format, form);
-  if (!name || !allowed(filter, name.get()) || !handle.offers(format)) return modes;
+  const GstCaps* name = format_name(format, form);
+  if (name == nullptr || !allowed(filter, name) || !handle.offers(format)) return modes;
   const uint32_t contiguous = handle.contiguous_fourcc(format);
   const uint32_t fourcc = contiguous != 0 ? contiguous : format.separate;
   for (const SizeRange& sizes : handle.modes().sizes(fourcc)) {
-    Ref<GstCaps> mode(gst_caps_copy(name.get()));
+    Ref<GstCaps> mode(gst_caps_copy(name));
     set_sizes(mode.get(), sizes);
     if (!allowed(filter, mode.get())) continue;
     if (handle.device().captures()) set_rates(mode.get(), rates_of(handle.modes(), fourcc, sizes));

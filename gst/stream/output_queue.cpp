@@ -175,7 +175,10 @@ void OutputQueue::drain() {
   const std::chrono::duration<double> last(2 / std::clamp(rate ? rate.value() : 25, 2.0, 120.0));
   while (queued() > 1 && await_one()) {
   }
-  await_return(std::chrono::ceil<Clock::duration>(last));
+  const auto patience = std::chrono::ceil<Clock::duration>(last);
+  await_return(patience);
+  // Nothing tells whether a driver that has returned no frame is showing one, or needs another to start.
+  if (!has_returned_any_ && !video_.format->compressed() && importer_->repeat()) await_return(2 * patience);
 }
 
 }  // namespace v4l2dmabuf

@@ -79,6 +79,7 @@ CASE(sizes_and_key_frames_go_from_camera_to_output_with_no_copy) {
 CASE(a_camera_that_flags_nothing_does_not_make_every_frame_a_delta_unit) {
   plug_in();
   const Quirk camera(kCamera, Quirk::kEveryIoctl, calling_yuyv(V4L2_PIX_FMT_H264));
+  const Quirk steady(kCamera, VIDIOC_DQBUF, counting());
   const Quirk encoder(kCamera, VIDIOC_DQBUF,
                       after<v4l2_buffer>([](auto& buffer) { buffer.bytesused = size_of(buffer.sequence); }));
   Pipeline pipeline(capturing("max-buffers=4", "video/x-h264"));

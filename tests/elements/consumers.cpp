@@ -88,7 +88,7 @@ CASE(frames_reach_the_sink_in_another_process_with_no_copy) {
 CASE(kmssink_imports_the_frames) {
   need_slow("kmssink");
   plug_in();
-  run("modprobe vkms");
+  run("modprobe vgem && modprobe vkms");  // other cases expect vgem to be the first card
   set_camera({V4L2_PIX_FMT_XBGR32, 1024, 768});
   const auto attachments = KernelProbe::attachments();
   const auto mappings = KernelProbe::mappings();

@@ -38,7 +38,7 @@ CASE(extra_controls_take_every_kind_of_value_on_both_elements) {
     CHECK_EQ(node.get_text("string"), "abc");
     CHECK_EQ(node.get("bitmask"), 8192);
     pipeline.set(element, "extra-controls",
-                 "c,menu=\"Menu Item 4\",integer_64_bits=(int64)-9223372036854775807,integer_32_bits=-7");
+                 "c,menu=\"Menu Item 4\",integer_64_bits=(gint64)-9223372036854775807,integer_32_bits=-7");
     CHECK_EQ(node.get("menu"), 4);
     CHECK_EQ(node.get("integer_64_bits"), -INT64_MAX);
     CHECK_EQ(node.get("integer_32_bits"), -7);
@@ -81,7 +81,7 @@ CASE(read_only_properties_say_what_those_of_stock_say) {
     CHECK_EQ(pipeline.property("ours", "device-name"), "vivid");
     pipeline.set_state(GST_STATE_READY);
     CHECK_EQ(pipeline.property("ours", "device-name"), pipeline.property("stock", "device-name"));
-    CHECK_HAS(pipeline.property("ours", "flags"), std::string(ours).ends_with("src") ? "capture" : "output");
+    CHECK_HAS(pipeline.property("ours", "flags"), std::string(ours).ends_with("src") ? "Captures" : "Outputs");
     CHECK_HAS(run(text("readlink /proc/", getpid(), "/fd/", pipeline.property("ours", "device-fd"))),
               pipeline.property("stock", "device"));
   }

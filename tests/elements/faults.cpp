@@ -78,9 +78,9 @@ CASE(flagged_empty_and_short_frames_are_dropped_and_the_next_is_discontinuous) {
       [](auto& buffer) { buffer.bytesused--; },
   };
   for (const auto& damage : damages) {
-    uint32_t sequence = 0;
+    const Quirk steady(kCamera, VIDIOC_DQBUF, counting());
     const Quirk driver(kCamera, VIDIOC_DQBUF, after<v4l2_buffer>([&](auto& buffer) {
-                         buffer.sequence = sequence++;
+                         
                          if (buffer.sequence == 8) damage(buffer);
                        }));
     Pipeline pipeline(capturing());
@@ -189,6 +189,7 @@ void sweep(const std::string& device, const std::string& description, int code) 
     });
     {
       Pipeline pipeline(description);
+      pipeline.expect_errors();
       pipeline.play().await("an end",
                             [&] { return pipeline.has(GST_MESSAGE_EOS) || pipeline.has(GST_MESSAGE_ERROR); });
       if (pipeline.has(GST_MESSAGE_ERROR)) {
@@ -207,6 +208,7 @@ void sweep(const std::string& device, const std::string& description, int code) 
 }
 
 CASES(whichever_ioctl_fails_the_run_ends_well_or_with_a_clear_error_and_no_leak, 3) {
+  skip_if_brief();
   plug_in({variant == 0 ? kMultiPlanar : kSinglePlanar});
   set_camera({V4L2_PIX_FMT_YUYV, 64, 48});
   const std::string frames = " num-buffers=3 ! " + Picture("YUY2", 64, 48).caps() + " ! ";

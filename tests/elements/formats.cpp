@@ -24,6 +24,7 @@ std::vector<uint32_t> common_fourccs() {
 }
 
 CASES(each_reads_back_byte_for_byte_with_no_copy, 4) {
+  skip_if_brief();
   plug_in({kApis[variant / 2], kApis[variant % 2]});
   Node(kCamera).set("alpha_component", 255);
   use_small_timings();  // the camera scales down by four at most
@@ -77,6 +78,9 @@ CASE(red_is_red_and_blue_is_blue_in_each) {
     const auto white = pixel_at(frame, 20);
     const auto red = pixel_at(frame, 220);
     const auto blue = pixel_at(frame, 260);
+    std::string seen = format->pixels->name;
+    for (const auto& pixel : {white, red, blue}) seen += text(" ", pixel[0], ",", pixel[1], ",", pixel[2], ",", pixel[3]);
+    note(seen);
     CHECK(white[1] > 220 && (white[0] == 255 || !GST_VIDEO_FORMAT_INFO_HAS_ALPHA(format->pixels)));
     if (GST_VIDEO_FORMAT_INFO_IS_RGB(format->pixels)) {
       CHECK(red[1] > 220 && red[2] < 32 && red[3] < 32 && blue[1] < 32 && blue[2] < 32 && blue[3] > 220);

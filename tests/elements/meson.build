@@ -15,7 +15,18 @@ element_tests = executable('element-tests', element_sources, guest_support,
   export_dynamic: true,
   override_options: ['optimization=0'])
 
-foreach suite : element_suites
-  test(suite, in_guest, args: [element_tests, suite], suite: 'elements', timeout: 900,
-    env: {'GST_PLUGIN_PATH': plugin_build_dir, 'V4L2DMABUF_EXAMPLES': examples_build_dir}, depends: [plugin, examples])
+element_env = {'GST_PLUGIN_PATH': plugin_build_dir, 'V4L2DMABUF_EXAMPLES': examples_build_dir}
+
+# A whole run shares the cases out among a few guests with one processor each, which costs the least.
+foreach part : ['1', '2', '3', '4']
+  test('part-' + part, in_guest, args: [element_tests, part + '/4'], suite: 'elements', timeout: 900,
+    env: element_env + {'CPUS': '1'}, depends: [plugin, examples])
 endforeach
+
+foreach suite : element_suites
+  test(suite, in_guest, args: [element_tests, suite], suite: 'alone', timeout: 900,
+    env: element_env, depends: [plugin, examples])
+endforeach
+if not meson.is_subproject()
+  add_test_setup('whole', exclude_suites: ['alone'], is_default: true)
+endif

@@ -111,6 +111,7 @@ CASE(without_orphaning_it_says_what_blocks_a_change) {
 
   const std::vector<Frame> old = pipeline.play().pull(2);
   pipeline.set("filter", "caps", Picture("NV12").caps());
+  pipeline.expect_errors();
   pipeline.await("an error", [&] {
     pipeline.discard_frames();
     return pipeline.has(GST_MESSAGE_ERROR);

@@ -139,8 +139,8 @@ CASE(a_dmabuf_shorter_than_sizeimage_is_copied) {
 CASE(a_dmabuf_that_the_driver_refuses_is_copied) {
   plug_in({.options = "allocators=0,1"});
   // Too large to be contiguous by chance.
-  const Picture picture("BGRx", 1280, 720);
-  expect_frame(picture, make_frame(picture, {.columns = 256}), "import-refused");
+  const Picture picture("BGRx", 640, 400);
+  expect_frame(picture, make_frame(picture), "import-refused");
 }
 
 CASE(a_source_plane_with_a_data_offset_is_shared) {

@@ -233,7 +233,9 @@ CASE(qos_events_go_to_every_producer_and_to_the_camera_only_for_late_frames) {
     pipeline.await_frames("sink", 3);
     const uint64_t before = events;
     pipeline.set("sink", "max-lateness", "0");
-    pipeline.await_frames("src", 5);
+    const std::string counts = pipeline.property("sink", "stats");
+    pipeline.await("another dropped frame", [&] { return pipeline.property("sink", "stats") != counts; });
+    pipeline.stop();
     CHECK_EQ(events.load(), before);
   }
 }

@@ -52,6 +52,7 @@ Quirk::Handler stamping_early(clockid_t clock = CLOCK_MONOTONIC) {
 CASE(each_frame_has_the_raw_stamp_the_sequence_and_a_duration) {
   plug_in();
   std::map<uint64_t, int64_t> stamps;
+  const Quirk steady(kCamera, VIDIOC_DQBUF, counting());
   const Quirk watch(kCamera, VIDIOC_DQBUF, after<v4l2_buffer>([&](auto& buffer) {
                       stamps[buffer.sequence] = GST_TIMEVAL_TO_TIME(buffer.timestamp);
                     }));

@@ -58,6 +58,10 @@ void skip(const std::string& reason) {
   throw Skipped{reason};
 }
 
+void skip_if_brief() {
+  if (g_getenv("V4L2DMABUF_BRIEF") != nullptr) skip("--brief leaves out the sweeps");
+}
+
 void note(const std::string& context) {
   current_note = context;
 }
@@ -99,7 +103,7 @@ void check_contains(const std::string& haystack, const std::string& needle, Wher
 
 }  // namespace test
 
-// Usage: PROGRAM SUITE
+// Usage: PROGRAM SUITE, or PROGRAM K/N for every Nth case of all suites, starting with the Kth.
 int main(int argc, char** argv) {
   gst_check_init(&argc, &argv);
   const char* name = argc > 1 ? argv[1] : "";
@@ -111,14 +115,20 @@ int main(int argc, char** argv) {
   TCase* group = tcase_create(name);
   suite_add_tcase(suite, group);
   tcase_set_timeout(group, 240);
+  int part = 0;
+  int parts = 0;
+  const bool shared_out = sscanf(name, "%d/%d", &part, &parts) == 2 && parts > 0;
   int first = 0;
+  int count = 0;
   bool known = false;
   for (const test::Case& one : test::all_cases()) {
-    if (one.suite == name)
-      __gst_tcase_add_test(group, test::run_case, one.name, 0, 0, first, first + one.variants);
-    known |= one.suite == name;
+    for (int number = first; number < first + one.variants; number++) {
+      if (shared_out ? count++ % parts + 1 != part : one.suite != name) continue;
+      __gst_tcase_add_test(group, test::run_case, one.name, 0, 0, number, number + 1);
+      known = true;
+    }
     first += test::kVariantLimit;
   }
   if (!known) g_printerr("There is no suite '%s'\n", name);
-  return known ? gst_check_run_suite(suite, name, name) : 1;
+  return known ? gst_check_run_suite(suite, "cases", "cases") : 1;
 }

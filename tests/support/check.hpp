@@ -33,6 +33,8 @@ bool add_case(const char* file, const char* name, void (*body)(int), int variant
 [[noreturn]] void fail_test(const std::string& message, Where where = Where::current());
 // Ends the case, and reports it as skipped.
 [[noreturn]] void skip(const std::string& reason);
+// For the exhaustive sweeps, which take longer than all other cases together.
+void skip_if_brief();
 // Goes into the message of any later failure, to tell the rounds of a loop apart.
 void note(const std::string& context);
 

@@ -24,6 +24,10 @@ Quirk::Handler no_orphans() {
       [](auto& answer) { answer.capabilities &= ~V4L2_BUF_CAP_SUPPORTS_ORPHANED_BUFS; });
 }
 
+Quirk::Handler counting() {
+  return after<v4l2_buffer>([next = 0U](auto& buffer) mutable { buffer.sequence = next++; });
+}
+
 Quirk::Handler failing_at_first(int count, int code) {
   return [count, code](const Ioctl& call) mutable { return count-- > 0 ? code : call.pass(); };
 }

@@ -85,6 +85,8 @@ class Pipeline {
   // Those that wait in the appsink.
   void discard_frames() const;
 
+  // From now on an error fails no wait.
+  void expect_errors() { errors_expected_ = true; }
   // Waits for the first error. Those that follow from it are then no failure.
   Report error(Where where = Where::current());
   // Waits for the plugin's next warning.

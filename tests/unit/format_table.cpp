@@ -55,9 +55,8 @@ CASE(dmabuf_caps_are_spelled_as_this_gstreamer_spells_them) {
     note(format.drm);
     guint64 modifier = 0;
     const guint32 fourcc = gst_video_dma_drm_fourcc_from_string(format.drm, &modifier);
-    const GstVideoFormat known = gst_video_dma_drm_fourcc_to_format(fourcc);
-    CHECK(fourcc != 0 &&
-          (modifier != 0 || known == GST_VIDEO_FORMAT_UNKNOWN || known == format.pixels->format));
+    const guint32 known = gst_video_dma_drm_fourcc_from_format(format.pixels->format);
+    CHECK(fourcc != 0 && (known == 0 || known == fourcc));
   }
 #else
   CHECK_EQ(spelled, "video/x-raw(memory:DMABuf), format=(string)NV12");

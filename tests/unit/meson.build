@@ -10,5 +10,5 @@ unit_tests = executable('unit-tests', unit_sources, dependencies: [check_dep, co
 
 foreach suite : unit_suites
   test(suite, unit_tests, args: suite, suite: 'unit', timeout: 120, depends: plugin,
-    env: {'GST_PLUGIN_PATH': plugin_build_dir, 'GST_REGISTRY': meson.current_build_dir() / 'registry.bin'})
+    env: {'V4L2DMABUF_PLUGIN': plugin.full_path()})
 endforeach

@@ -8,7 +8,9 @@ namespace test::surface {
 
 constexpr std::array kPairs{std::pair{"v4l2dmabufsrc", "v4l2src"}, std::pair{"v4l2dmabufsink", "v4l2sink"}};
 
+// Loaded by hand: GStreamer's scanner could not load a build with a sanitizer.
 Ref<GstElement> make(const char* factory) {
+  const Ref<GstPlugin> plugin(gst_plugin_load_file(g_getenv("V4L2DMABUF_PLUGIN"), nullptr));
   return Ref<GstElement>(GST_ELEMENT(gst_object_ref_sink(gst_element_factory_make(factory, nullptr))));
 }
 
