@@ -38,7 +38,7 @@ CASE(extra_controls_take_every_kind_of_value_on_both_elements) {
     CHECK_EQ(node.get_text("string"), "abc");
     CHECK_EQ(node.get("bitmask"), 8192);
     pipeline.set(element, "extra-controls",
-                 "c,menu=\"Menu Item 4\",integer_64_bits=(gint64)-9223372036854775807,integer_32_bits=-7");
+                 "c,menu=\"Menu Item 4\",integer_64_bits=(string)-9223372036854775807,integer_32_bits=-7");
     CHECK_EQ(node.get("menu"), 4);
     CHECK_EQ(node.get("integer_64_bits"), -INT64_MAX);
     CHECK_EQ(node.get("integer_32_bits"), -7);
