@@ -15,6 +15,7 @@ struct Sink {
   GstVideoSink parent;
   Output* output;
   QosGate* qos;
+  GstFlowReturn preroll_result;
 };
 
 GstBaseSinkClass* parent_class;
@@ -49,10 +50,15 @@ GstFlowReturn preroll(GstBaseSink* sink, GstBuffer* frame) {
   g_object_get(sink, "show-preroll-frame", &wanted, nullptr);
   if (!wanted) return GST_FLOW_OK;
   const GstFlowReturn flow = guarded(output_of(sink).endpoint(), [&] { output_of(sink).preroll(frame); });
-  return flow == GST_FLOW_FLUSHING ? GST_FLOW_OK : flow;  // render() will have another try
+  // An interrupted frame gets another try in render(), and an error is returned there. A failed preroll would
+  // make the base class skip its change from PAUSED to READY, and leak the caps.
+  reinterpret_cast<Sink*>(sink)->preroll_result = flow == GST_FLOW_FLUSHING ? GST_FLOW_OK : flow;
+  return GST_FLOW_OK;
 }
 
 GstFlowReturn render(GstBaseSink* sink, GstBuffer* frame) {
+  const GstFlowReturn prerolled = std::exchange(reinterpret_cast<Sink*>(sink)->preroll_result, GST_FLOW_OK);
+  if (prerolled != GST_FLOW_OK) return prerolled;
   if (GST_OBJECT_CAST(sink)->control_bindings != nullptr && GST_BUFFER_PTS_IS_VALID(frame)) {
     const GstClockTime time =
         gst_segment_to_stream_time(&sink->segment, GST_FORMAT_TIME, GST_BUFFER_PTS(frame));
@@ -121,8 +127,10 @@ GstStateChangeReturn change_state(GstElement* sink, GstStateChange transition) {
   const GstStateChangeReturn result =
       ready ? change_state_with_device(sink, transition, GST_ELEMENT_CLASS(parent_class))
             : GST_STATE_CHANGE_FAILURE;
-  if (transition == GST_STATE_CHANGE_PAUSED_TO_READY || (starts && result == GST_STATE_CHANGE_FAILURE))
+  if (GST_STATE_TRANSITION_NEXT(transition) <= GST_STATE_READY || (starts && result == GST_STATE_CHANGE_FAILURE)) {
     output_of(sink).stop();
+    reinterpret_cast<Sink*>(sink)->preroll_result = GST_FLOW_OK;
+  }
   return result;
 }
 

@@ -52,7 +52,8 @@ const Verdict& OutputQueue::prepare(const Setup& setup) {
 }
 
 Queue& OutputQueue::open(const Setup& setup, const std::shared_ptr<FrameSet>& residents, uint32_t count) {
-  if (importer_ && residents_ == residents && active_.setup == setup) return importer_->queue();
+  if (importer_ && !spoiled_ && residents_ == residents && active_.setup == setup) return importer_->queue();
+  spoiled_ = false;
   const Format& format = prepare(setup).granted;
   importer_.emplace(handle_.shared_device(), format, residents ? Queue::Memory::Mmap : Queue::Memory::DmaBuf,
                     count);
@@ -139,6 +140,8 @@ int OutputQueue::import(const FrameView& frame, const Plan& plan) {
        std::min(std::max<uint32_t>(VIDEO_MAX_FRAME, depth_), endpoint_.current().buffer_limit()));
   const int code = importer_->import(frame, plan, state_of(frame.buffer));
   if (const uint32_t attached = importer_->take_attachments()) endpoint_.stats().attachments += attached;
+  // After a refusal, videobuf2 checks the next single-planar payload at that index against a length of zero.
+  spoiled_ = code != 0;
   return started(frame.buffer, code);
 }
 

@@ -62,6 +62,7 @@ class OutputQueue {
   std::list<Verdict> verdicts_;
   Verdict active_;
   bool applied_ = false;
+  bool spoiled_ = false;  // the queue must be opened again
   std::shared_ptr<FrameSet> residents_;
   std::optional<Importer> importer_;
   Ref<GstBuffer> newest_;  // v4l2loopback returns a buffer while its readers still use it

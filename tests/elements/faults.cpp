@@ -28,6 +28,16 @@ CASE(a_failed_ioctl_is_named_with_its_device_and_cause) {
   expect_error(pipeline.play(), kCamera, "VIDIOC_QBUF failed: Invalid argument");
 }
 
+CASE(a_sink_that_fails_on_its_first_frame_lets_go_of_the_device) {
+  plug_in();
+  Node(kOutput).set("inject_vidioc_streamon_error");
+  Pipeline pipeline("videotestsrc ! " + Picture().caps() + " ! v4l2dmabufsink sync=false");
+  expect_error(pipeline.play(), kOutput, "VIDIOC_STREAMON failed");
+  pipeline.set_state(GST_STATE_READY);
+  CHECK_EQ(Resources::now().dmabufs, 0);
+  pipeline.play().await_frames("sink", 3);
+}
+
 CASE(one_refused_qbuf_in_mid_stream_is_survived) {
   plug_in();
   Pipeline pipeline(kPair);
@@ -37,7 +47,9 @@ CASE(one_refused_qbuf_in_mid_stream_is_survived) {
   Node(kOutput).set("inject_vidioc_qbuf_error");
   CHECK_EQ(pipeline.warning().copy_reason, "import-refused");
   pipeline.await_frames("sink", 10);
-  CHECK_EQ(pipeline.stats("sink").copied, 1);
+  Node(kOutput).set("inject_vidioc_qbuf_error");
+  pipeline.await_frames("sink", 10);
+  CHECK_EQ(pipeline.stats("sink").copied, 2);
 }
 
 CASE(a_fatal_streaming_error_ends_the_stream_unless_the_element_may_reconnect) {

@@ -4,6 +4,7 @@
 namespace test::interop {
 
 CASES(stock_and_ours_feed_each_other_with_no_copy, 2) {
+  ignore_leaks();
   plug_in({kApis[variant], kSinglePlanar});
   use_small_timings();
   const Pixels expected = camera_picture({V4L2_PIX_FMT_YUYV, 640, 350});

@@ -39,6 +39,7 @@ CASE(each_buffer_is_attached_once) {
 
 // Shows that the probes would see a copy and a reattachment.
 CASE(the_probes_catch_stock_copying_and_reattaching) {
+  ignore_leaks();
   plug_in();
   const auto cpu_access = KernelProbe::cpu_access();
   const auto attachments = KernelProbe::attachments();

@@ -81,20 +81,18 @@ CASE(pts_is_the_time_of_capture_under_any_clock_of_driver_or_pipeline) {
 
 CASE(time_goes_on_from_where_it_paused) {
   plug_in_exact_camera();
-  Pipeline pipeline(capturing());
+  Pipeline pipeline(capturing("min-buffers=10"));
   pipeline.set("out", "async", "false");
   GstClockTime last = pipeline.play().pull(3).back()->pts;
   pipeline.set_state(GST_STATE_PAUSED);
-  const int64_t paused_at = now_on(CLOCK_MONOTONIC);
-  eventually("the camera to fill its buffers",
-             [&] { return now_on(CLOCK_MONOTONIC) - paused_at > 12 * kFrame; });
+  eventually("the camera to fill its buffers", [] { return Node(kCamera).starved(); });
   const int64_t resumed_at = now_on(CLOCK_MONOTONIC);
   pipeline.play();
   int stale = 0;
   for (const Frame& frame : pipeline.pull(8)) {
     CHECK(frame->pts > last && static_cast<int64_t>(frame->pts) <= running_time(pipeline));
     last = frame->pts;
-    stale += driver_stamp(frame) < resumed_at - 4 * kFrame ? 1 : 0;
+    stale += driver_stamp(frame) < resumed_at ? 1 : 0;
   }
   CHECK(stale <= 2);  // those that were already on their way
   expect_driver_time(pipeline, CLOCK_MONOTONIC);
@@ -196,10 +194,9 @@ CASE(latest_frame_skips_what_went_stale_while_downstream_was_busy) {
     pipeline.play().pull();
     // One frame waits in the appsink, and the source is stuck with the next.
     pipeline.await("the source to be held up", [&] { return pipeline.stats("src").frames == 3; });
-    const int64_t stuck_at = now_on(CLOCK_MONOTONIC);
-    eventually("a backlog", [&] { return now_on(CLOCK_MONOTONIC) - stuck_at > 30 * kFrame; });
-    const int64_t age = stuck_at + 30 * kFrame - driver_stamp(pipeline.pull(3).back());
-    CHECK_EQ(age < 10 * kFrame, latest);
+    eventually("a backlog", [] { return Node(kCamera).starved(); });
+    const int64_t released_at = now_on(CLOCK_MONOTONIC);
+    CHECK_EQ(driver_stamp(pipeline.pull(3).back()) > released_at, latest);
   }
 }
 

@@ -13,6 +13,8 @@ class KernelProbe {
   // vivid must be loaded.
   static KernelProbe attachments() { return KernelProbe("vb2_vmalloc_attach_dmabuf"); }
 
+  // Of vivid's buffers by any other driver.
+  static KernelProbe imports() { return KernelProbe("vb2_vmalloc_dmabuf_ops_attach"); }
   static KernelProbe mappings() { return KernelProbe("vb2_vmalloc_dmabuf_ops_mmap"); }
 
   [[nodiscard]] uint64_t count() const { return total() - start_; }

@@ -201,6 +201,13 @@ void Node::claim() const {
   request_buffers(*this, 2);
 }
 
+bool Node::starved() const {
+  for (uint32_t index = 0; index < 64; index++) {
+    if ((Slot(*this, VIDIOC_QUERYBUF, index).raw.flags & V4L2_BUF_FLAG_QUEUED) != 0) return false;
+  }
+  return true;
+}
+
 uint32_t Node::buffers() const {
   uint32_t count = 0;
   for (uint32_t index = 0; index < 64; index++)

@@ -43,6 +43,8 @@ class Node {
   void claim() const;
   // How many buffers the queue has, whoever owns it.
   [[nodiscard]] uint32_t buffers() const;
+  // True if the driver has no buffer left to fill.
+  [[nodiscard]] bool starved() const;
 
   // Captures until `enough` says so, and returns that frame.
   Pixels capture(const std::function<bool(const Pixels&)>& enough, Where where = Where::current()) const;
