@@ -127,7 +127,8 @@ GstStateChangeReturn change_state(GstElement* sink, GstStateChange transition) {
   const GstStateChangeReturn result =
       ready ? change_state_with_device(sink, transition, GST_ELEMENT_CLASS(parent_class))
             : GST_STATE_CHANGE_FAILURE;
-  if (GST_STATE_TRANSITION_NEXT(transition) <= GST_STATE_READY || (starts && result == GST_STATE_CHANGE_FAILURE)) {
+  if (GST_STATE_TRANSITION_NEXT(transition) <= GST_STATE_READY ||
+      (starts && result == GST_STATE_CHANGE_FAILURE)) {
     output_of(sink).stop();
     reinterpret_cast<Sink*>(sink)->preroll_result = GST_FLOW_OK;
   }

@@ -74,7 +74,8 @@ int Importer::place(GstBuffer* buffer, Buffer& state, const Slots::Key& key) {
 
 bool Importer::repeat() {
   Buffer state = last_;
-  return last_key_ != Slots::Key{} && held_[state.index] && place(held_[state.index].get(), state, last_key_) == 0;
+  return last_key_ != Slots::Key{} && held_[state.index] &&
+         place(held_[state.index].get(), state, last_key_) == 0;
 }
 
 int Importer::hold(GstBuffer* buffer, const Buffer& state) {

@@ -111,15 +111,16 @@ CASE(glupload_imports_the_frames_and_sees_the_picture) {
   }
   Node(kCamera).set("alpha_component", 255);
   const Pixels expected = camera_picture({V4L2_PIX_FMT_RGBA32});
-  Pipeline pipeline(text(
-      "v4l2dmabufsrc copy-policy=never ! ", Picture("RGBA").dmabuf_caps(),
-      " ! glupload name=upload ! glcolorconvert ! video/x-raw(memory:GLMemory),format=BGRA ! "
-                         "glcolorconvert ! gldownload ! video/x-raw,format=RGBA ! ",
-      kAppSink));
+  Pipeline pipeline(
+      text("v4l2dmabufsrc copy-policy=never ! ", Picture("RGBA").dmabuf_caps(),
+           " ! glupload name=upload ! glcolorconvert ! video/x-raw(memory:GLMemory),format=RGBA ! "
+           "gldownload ! video/x-raw,format=RGBA ! ",
+           kAppSink));
   const auto imports = KernelProbe::imports();
   const auto cpu_access = KernelProbe::cpu_access();
   for (const Frame& frame : pipeline.play().pull(3)) CHECK(frame.pixels() == expected);
-  CHECK_HAS(to_string(Ref<GstCaps>(gst_pad_get_current_caps(pipeline.pad("upload", "src").get())).get()), "memory:GLMemory");
+  CHECK_HAS(to_string(Ref<GstCaps>(gst_pad_get_current_caps(pipeline.pad("upload", "src").get())).get()),
+            "memory:GLMemory");
   note(text(imports.count(), " imports, ", cpu_access.count(), " accesses"));
   CHECK(imports.count() > 0 && cpu_access.count() == 0);
 }
@@ -131,11 +132,14 @@ CASE(waylandsink_shows_the_frames_on_a_headless_weston) {
   const Process weston(
       "weston --backend=headless --renderer=pixman --shell=kiosk --socket=wayland-9 --log=/run/weston.log");
   eventually("Weston to listen", [] { return access("/run/wayland-9", F_OK) == 0; });
-  // This compositor takes no dma-bufs. waylandsink logs a warning, which would fail the case, and copies.
+  // This compositor takes no dma-bufs, so it maps them as shared memory. waylandsink logs a warning about
+  // that, which would fail the case in this process.
+  const auto mappings = KernelProbe::mappings();
   const auto cpu_access = KernelProbe::cpu_access();
-  run("ASAN_OPTIONS=detect_leaks=0 LD_PRELOAD=$V4L2DMABUF_PRELOAD gst-launch-1.0 v4l2dmabufsrc num-buffers=20 "
+  run("ASAN_OPTIONS=detect_leaks=0 LD_PRELOAD=$V4L2DMABUF_PRELOAD gst-launch-1.0 v4l2dmabufsrc "
+      "num-buffers=20 "
       "copy-policy=never ! waylandsink display=wayland-9 sync=false");
-  CHECK(cpu_access.count() > 0);
+  CHECK(mappings.count() > 0 && cpu_access.count() == 0);
 }
 
 }  // namespace test::consumers

@@ -81,7 +81,8 @@ CASE(read_only_properties_say_what_those_of_stock_say) {
     CHECK_EQ(pipeline.property("ours", "device-name"), "vivid");
     pipeline.set_state(GST_STATE_READY);
     CHECK_EQ(pipeline.property("ours", "device-name"), pipeline.property("stock", "device-name"));
-    CHECK_HAS(pipeline.property("ours", "flags"), std::string(ours).ends_with("src") ? "Captures" : "Outputs");
+    CHECK_HAS(pipeline.property("ours", "flags"),
+              std::string(ours).ends_with("src") ? "Captures" : "Outputs");
     CHECK_HAS(run(text("readlink /proc/", getpid(), "/fd/", pipeline.property("ours", "device-fd"))),
               pipeline.property("stock", "device"));
   }

@@ -92,7 +92,6 @@ CASE(flagged_empty_and_short_frames_are_dropped_and_the_next_is_discontinuous) {
   for (const auto& damage : damages) {
     const Quirk steady(kCamera, VIDIOC_DQBUF, counting());
     const Quirk driver(kCamera, VIDIOC_DQBUF, after<v4l2_buffer>([&](auto& buffer) {
-                         
                          if (buffer.sequence == 8) damage(buffer);
                        }));
     Pipeline pipeline(capturing());

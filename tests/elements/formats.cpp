@@ -79,7 +79,8 @@ CASE(red_is_red_and_blue_is_blue_in_each) {
     const auto red = pixel_at(frame, 220);
     const auto blue = pixel_at(frame, 260);
     std::string seen = format->pixels->name;
-    for (const auto& pixel : {white, red, blue}) seen += text(" ", pixel[0], ",", pixel[1], ",", pixel[2], ",", pixel[3]);
+    for (const auto& pixel : {white, red, blue})
+      seen += text(" ", pixel[0], ",", pixel[1], ",", pixel[2], ",", pixel[3]);
     note(seen);
     CHECK(white[1] > 220 && (white[0] == 255 || !GST_VIDEO_FORMAT_INFO_HAS_ALPHA(format->pixels)));
     if (GST_VIDEO_FORMAT_INFO_IS_RGB(format->pixels)) {

@@ -48,6 +48,15 @@ void look_at(const Pipeline& pipeline, const char* element, const char* pad) {
   gst_caps_unref(gst_pad_query_caps(pipeline.pad(element, pad).get(), filter.get()));
 }
 
+void settle(Pipeline& pipeline) {
+  pipeline.await("the PLAYING state", [&] {
+    GstState state = GST_STATE_VOID_PENDING;
+    return gst_element_get_state(pipeline.get(), &state, nullptr, 0) == GST_STATE_CHANGE_SUCCESS &&
+           state == GST_STATE_PLAYING;
+  });
+  pipeline.await_frames("sink", 2);
+}
+
 void act(Pipeline& pipeline, std::mt19937& random) {
   const auto pick = [&](const auto& choices) { return choices[random() % choices.size()]; };
   const unsigned action = random() % 8;
@@ -59,8 +68,11 @@ void act(Pipeline& pipeline, std::mt19937& random) {
                  Picture(pick(std::array{"YUY2", "NV12", "BGRx"}), pick(std::array{64, 96}), 48).caps());
   }
   if (action == 5) {
+    // As with a seek, not in the middle of a change of state. A flush starts one itself.
+    settle(pipeline);
     gst_element_send_event(pipeline["src"], gst_event_new_flush_start());
     gst_element_send_event(pipeline["src"], gst_event_new_flush_stop(FALSE));
+    settle(pipeline);
   }
   pipeline.play();
   if (random() % 2 == 0) pipeline.await_frames("sink", 1 + random() % 3);

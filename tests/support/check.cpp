@@ -63,7 +63,9 @@ void skip_if_brief() {
   if (g_getenv("V4L2DMABUF_BRIEF") != nullptr) skip("--brief leaves out the sweeps");
 }
 
-void ignore_leaks() { leaks_ignored = true; }
+void ignore_leaks() {
+  leaks_ignored = true;
+}
 
 void note(const std::string& context) {
   current_note = context;
@@ -106,7 +108,9 @@ void check_contains(const std::string& haystack, const std::string& needle, Wher
 
 }  // namespace test
 
-extern "C" int __lsan_is_turned_off() { return test::leaks_ignored ? 1 : 0; }
+extern "C" int __lsan_is_turned_off() {
+  return test::leaks_ignored ? 1 : 0;
+}
 
 // Usage: PROGRAM SUITE, or PROGRAM K/N for every Nth case of all suites, starting with the Kth.
 int main(int argc, char** argv) {

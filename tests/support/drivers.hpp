@@ -15,7 +15,8 @@ Quirk::Handler hiding(uint32_t fourcc);
 Quirk::Handler no_orphans();
 // For VIDIOC_DQBUF: no buffer is ever done.
 inline constexpr int kSilent = EAGAIN;
-// For VIDIOC_DQBUF: numbers the frames one by one. vivid goes by the clock, so on a busy machine it skips and repeats.
+// For VIDIOC_DQBUF: numbers the frames one by one. vivid goes by the clock, so on a busy machine it skips and
+// repeats.
 Quirk::Handler counting();
 // Fails the call with this errno value the first `count` times.
 Quirk::Handler failing_at_first(int count, int code);
