@@ -112,7 +112,7 @@ CASE(glupload_imports_the_frames_and_sees_the_picture) {
   Node(kCamera).set("alpha_component", 255);
   const Pixels expected = camera_picture({V4L2_PIX_FMT_RGBA32});
   Pipeline pipeline(
-      text("v4l2dmabufsrc copy-policy=never ! ", Picture("RGBA").dmabuf_caps(),
+      text("v4l2dmabufsrc copy-policy=never ! ", Picture("RGBA").caps(),
            " ! glupload name=upload ! glcolorconvert ! video/x-raw(memory:GLMemory),format=RGBA ! "
            "gldownload ! video/x-raw,format=RGBA ! ",
            kAppSink));

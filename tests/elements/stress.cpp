@@ -100,6 +100,7 @@ CASES(the_stream_survives_and_leaks_nothing, 3) {
         if (variant < 2) look_at(pipeline, "src", "src");
       }
     });
+    pipeline.play();
     for (unsigned round = 0; round < setting("STRESS_ROUNDS", 60); round++) {
       note(text("seed ", seed, ", round ", round));
       act(pipeline, random);
