@@ -28,9 +28,28 @@ gboolean succeeds(gpointer element, Work&& work) {
   return guarded(capture_of(element).endpoint(), std::forward<Work>(work)) == GST_FLOW_OK;
 }
 
+// The source that this thread is pausing.
+thread_local gpointer pausing;
+
+// GStreamer 1.26 also unlocks a source for a pause, and does not take that back before it resumes. A pause
+// needs no more than a wake-up: the streaming thread then waits for PLAYING by itself.
+gboolean unlock(GstBaseSrc* source) {
+  Waiter& waiter = endpoint_of(source).waiter();
+  if (pausing == source) {
+    waiter.wake();
+  } else {
+    waiter.interrupt();
+  }
+  return TRUE;
+}
+
 GstStateChangeReturn change_state(GstElement* element, GstStateChange transition) {
   capture_of(element).set_playing(GST_STATE_TRANSITION_NEXT(transition) == GST_STATE_PLAYING);
-  return change_state_with_device(element, transition, GST_ELEMENT_CLASS(parent_class));
+  pausing = transition == GST_STATE_CHANGE_PLAYING_TO_PAUSED ? element : nullptr;
+  const GstStateChangeReturn result =
+      change_state_with_device(element, transition, GST_ELEMENT_CLASS(parent_class));
+  pausing = nullptr;
+  return result;
 }
 
 gboolean negotiate(GstBaseSrc* source) {
@@ -65,9 +84,7 @@ void set_base_functions(GstBaseSrcClass* base) {
     return succeeds(source, [&] { capture_of(source).allocate(query); });
   };
   base->query = query;
-  base->unlock = [](GstBaseSrc* source) {
-    return succeeds(source, [&] { endpoint_of(source).waiter().interrupt(); });
-  };
+  base->unlock = unlock;
   base->unlock_stop = [](GstBaseSrc* source) {
     return succeeds(source, [&] { endpoint_of(source).waiter().resume(); });
   };

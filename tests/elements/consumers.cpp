@@ -118,7 +118,13 @@ CASE(glupload_imports_the_frames_and_sees_the_picture) {
            kAppSink));
   const auto imports = KernelProbe::imports();
   const auto cpu_access = KernelProbe::cpu_access();
-  for (const Frame& frame : pipeline.play().pull(3)) CHECK(frame.pixels() == expected);
+  for (const Frame& frame : pipeline.play().pull(3)) {
+    const Pixels seen = frame.pixels();
+    note(text("distance ", distance(seen, expected), ", first difference at ",
+              std::ranges::mismatch(seen, expected).in1 - seen.begin(), ", imports ", imports.count(),
+              ", accesses ", cpu_access.count(), ", zeros ", std::ranges::count(seen, 0)));
+    CHECK(seen == expected);
+  }
   CHECK_HAS(to_string(Ref<GstCaps>(gst_pad_get_current_caps(pipeline.pad("upload", "src").get())).get()),
             "memory:GLMemory");
   note(text(imports.count(), " imports, ", cpu_access.count(), " accesses"));
