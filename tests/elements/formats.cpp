@@ -74,7 +74,8 @@ CASE(red_is_red_and_blue_is_blue_in_each) {
     note(format->pixels->name);
     pipeline.set("filter", "caps", Picture(format->pixels->name, 320, 180).caps());
     const Frame frame = pipeline.play().pull();
-    pipeline.set_state(GST_STATE_READY);
+    pipeline.stop();  // in READY the appsink would keep a frame of this format
+    CHECK_EQ(frame.field("format"), format->pixels->name);
     const auto white = pixel_at(frame, 20);
     const auto red = pixel_at(frame, 220);
     const auto blue = pixel_at(frame, 260);
