@@ -189,14 +189,18 @@ CASE(a_variable_frame_rate_has_a_latency_too) {
 
 CASE(latest_frame_skips_what_went_stale_while_downstream_was_busy) {
   plug_in_exact_camera();
+  const Quirk steady(kCamera, VIDIOC_DQBUF, counting());
   for (const bool latest : {false, true}) {
     Pipeline pipeline(capturing(text("min-buffers=8 latest-frame=", latest ? "true" : "false")));
     pipeline.play().pull();
     // One frame waits in the appsink, and the source is stuck with the next.
     pipeline.await("the source to be held up", [&] { return pipeline.stats("src").frames == 3; });
     eventually("a backlog", [] { return Node(kCamera).starved(); });
-    const int64_t released_at = now_on(CLOCK_MONOTONIC);
-    CHECK_EQ(driver_stamp(pipeline.pull(3).back()) > released_at, latest);
+    const std::vector<Frame> frames = pipeline.pull(3);
+    // At least four of the eight buffers were waiting, and the last of them is the oldest that may come.
+    const uint64_t skipped = frames[2]->offset - frames[1]->offset - 1;
+    CHECK(latest ? skipped >= 3 : skipped == 0);
+    CHECK(pipeline.stats("src").dropped >= skipped);
   }
 }
 
