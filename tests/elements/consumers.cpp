@@ -30,7 +30,7 @@ size_t distance(const Pixels& a, const Pixels& b) {
 class Process {
  public:
   explicit Process(const std::string& command) {
-    std::string line = "ASAN_OPTIONS=detect_leaks=0 LD_PRELOAD=$V4L2DMABUF_PRELOAD exec " + command;
+    std::string line = kWithPlugin + "exec " + command;
     std::array<char*, 4> arguments{const_cast<char*>("/bin/sh"), const_cast<char*>("-c"), line.data()};
     CHECK(g_spawn_async(nullptr, arguments.data(), nullptr, G_SPAWN_DO_NOT_REAP_CHILD, nullptr, nullptr, &id_,
                         nullptr));
@@ -136,7 +136,8 @@ CASE(waylandsink_shows_the_frames_on_a_headless_weston) {
   // that, which would fail the case in this process.
   const auto mappings = KernelProbe::mappings();
   const auto cpu_access = KernelProbe::cpu_access();
-  run("ASAN_OPTIONS=detect_leaks=0 LD_PRELOAD=$V4L2DMABUF_PRELOAD gst-launch-1.0 v4l2dmabufsrc "
+  run(kWithPlugin +
+      "gst-launch-1.0 v4l2dmabufsrc "
       "num-buffers=20 "
       "copy-policy=never ! waylandsink display=wayland-9 sync=false");
   CHECK(mappings.count() > 0 && cpu_access.count() == 0);

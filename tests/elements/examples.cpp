@@ -42,9 +42,7 @@ CASE(watch_camera_reports_an_unplug_and_the_return) {
 
 CASE(the_python_example_finds_the_camera_and_gets_descriptors) {
   plug_in();
-  CHECK_HAS(run("ASAN_OPTIONS=detect_leaks=0 LD_PRELOAD=$V4L2DMABUF_PRELOAD " SOURCE_DIR
-                "/docs/examples/first_camera.py"),
-            "vivid: fd ");
+  CHECK_HAS(run(kWithPlugin + SOURCE_DIR "/docs/examples/first_camera.py"), "vivid: fd ");
 }
 
 }  // namespace test::examples

@@ -17,3 +17,10 @@
 #include "support/kernel.hpp"
 #include "support/quirk.hpp"
 #include "support/rig.hpp"
+
+namespace test {
+
+// Goes before a command whose program, not built with the tests, loads the plugin: it may have a sanitizer.
+inline const std::string kWithPlugin = "ASAN_OPTIONS=detect_leaks=0 LD_PRELOAD=$V4L2DMABUF_PRELOAD ";
+
+}  // namespace test
