@@ -38,4 +38,10 @@ GstFlowReturn guarded(Endpoint& endpoint, Work&& work) noexcept {
   }
 }
 
+// The same for a vfunc that returns a boolean.
+template <typename Work>
+gboolean succeeds(gpointer element, Work&& work) {
+  return guarded(endpoint_of(element), std::forward<Work>(work)) == GST_FLOW_OK;
+}
+
 }  // namespace v4l2dmabuf

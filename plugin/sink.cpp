@@ -1,10 +1,10 @@
 // v4l2dmabufsink: translates between GstVideoSink and Output.
 #include <gst/video/gstvideosink.h>
 
+#include "camera_shortcuts.hpp"
 #include "element.hpp"
 #include "interfaces.hpp"
 #include "properties.hpp"
-#include "qos_gate.hpp"
 #include "stream/output.hpp"
 
 namespace v4l2dmabuf {
@@ -14,7 +14,7 @@ namespace sink_class {
 struct Sink {
   GstVideoSink parent;
   Output* output;
-  QosGate* qos;
+  CameraShortcuts* shortcuts;
   GstFlowReturn preroll_result;
 };
 
@@ -25,13 +25,8 @@ Output& output_of(gpointer element) {
   return *static_cast<Sink*>(element)->output;
 }
 
-QosGate& qos_of(gpointer element) {
-  return *static_cast<Sink*>(element)->qos;
-}
-
-template <typename Work>
-gboolean succeeds(gpointer element, Work&& work) {
-  return guarded(output_of(element).endpoint(), std::forward<Work>(work)) == GST_FLOW_OK;
+CameraShortcuts& shortcuts_of(gpointer element) {
+  return *static_cast<Sink*>(element)->shortcuts;
 }
 
 // A pause interrupts a wait just as a flush does, but then the work is still to be done.
@@ -46,6 +41,7 @@ GstFlowReturn across_pauses(GstBaseSink* sink, const Work& work) {
 }
 
 GstFlowReturn preroll(GstBaseSink* sink, GstBuffer* frame) {
+  shortcuts_of(sink).before_preroll(frame);
   gboolean wanted = FALSE;
   g_object_get(sink, "show-preroll-frame", &wanted, nullptr);
   if (!wanted) return GST_FLOW_OK;
@@ -64,24 +60,24 @@ GstFlowReturn render(GstBaseSink* sink, GstBuffer* frame) {
         gst_segment_to_stream_time(&sink->segment, GST_FORMAT_TIME, GST_BUFFER_PTS(frame));
     if (GST_CLOCK_TIME_IS_VALID(time)) gst_object_sync_values(GST_OBJECT_CAST(sink), time);
   }
-  qos_of(sink).after_rendering(frame);
+  shortcuts_of(sink).before_render(frame);
   return across_pauses(sink, [&] { output_of(sink).render(frame); });
 }
 
 void get_times(GstBaseSink* sink, GstBuffer* frame, GstClockTime* start, GstClockTime* end) {
-  qos_of(sink).before_frame();
+  shortcuts_of(sink).before_sync();
   parent_class->get_times(sink, frame, start, end);
 }
 
-// Stands in for the base class's, whose value the gate keeps changing.
+// Stands in for the base class's, whose value the shortcuts keep changing.
 Property qos_property() {
   return {g_param_spec_boolean("qos", "qos", "Generate Quality-of-Service events upstream", TRUE,
                                G_PARAM_READWRITE),
           [](Endpoint& endpoint, GValue* value) {
-            g_value_set_boolean(value, qos_of(endpoint.element()).wanted());
+            g_value_set_boolean(value, shortcuts_of(endpoint.element()).wants_qos());
           },
           [](Endpoint& endpoint, const GValue* value) {
-            qos_of(endpoint.element()).want(g_value_get_boolean(value));
+            shortcuts_of(endpoint.element()).want_qos(g_value_get_boolean(value));
           }};
 }
 
@@ -130,6 +126,7 @@ GstStateChangeReturn change_state(GstElement* sink, GstStateChange transition) {
   if (GST_STATE_TRANSITION_NEXT(transition) <= GST_STATE_READY ||
       (starts && result == GST_STATE_CHANGE_FAILURE)) {
     output_of(sink).stop();
+    shortcuts_of(sink).stop();
     reinterpret_cast<Sink*>(sink)->preroll_result = GST_FLOW_OK;
   }
   return result;
@@ -161,7 +158,7 @@ void class_init(gpointer klass, gpointer /*data*/) {
   install_properties(G_OBJECT_CLASS(klass), Direction::Output, {qos_property()});
   G_OBJECT_CLASS(klass)->finalize = [](GObject* sink) {
     delete &output_of(sink);
-    delete &qos_of(sink);
+    delete &shortcuts_of(sink);
     G_OBJECT_CLASS(parent_class)->finalize(sink);
   };
   GstElementClass* element = GST_ELEMENT_CLASS(klass);
@@ -175,7 +172,8 @@ void class_init(gpointer klass, gpointer /*data*/) {
 void instance_init(GTypeInstance* instance, gpointer /*klass*/) {
   auto* output = new Output(reinterpret_cast<GstBaseSink*>(instance), category);
   reinterpret_cast<Sink*>(instance)->output = output;
-  reinterpret_cast<Sink*>(instance)->qos = new QosGate(reinterpret_cast<GstBaseSink*>(instance));
+  reinterpret_cast<Sink*>(instance)->shortcuts =
+      new CameraShortcuts(reinterpret_cast<GstBaseSink*>(instance));
   attach_endpoint(instance, output->endpoint());
 }
 

@@ -23,11 +23,6 @@ Capture& capture_of(gpointer element) {
   return *static_cast<Source*>(element)->capture;
 }
 
-template <typename Work>
-gboolean succeeds(gpointer element, Work&& work) {
-  return guarded(capture_of(element).endpoint(), std::forward<Work>(work)) == GST_FLOW_OK;
-}
-
 // The source that this thread is pausing.
 thread_local gpointer pausing;
 

@@ -1,7 +1,6 @@
 #include "buffers/borrowed_buffers.hpp"
 
 #include <algorithm>
-#include <cerrno>
 
 namespace v4l2dmabuf {
 namespace {
@@ -82,9 +81,8 @@ bool BorrowedBuffers::enqueue(GstBuffer* buffer, std::vector<pollfd>& fences) {
   }
   if (!writable_now(std::array{view.dmabufs[0].fd, view.dmabufs[1].fd, view.dmabufs[2].fd}, &fences))
     return false;
-  const int code = importer_->import(view, *plan, {});
-  if (code == ENODEV) throw ioctl_error(VIDIOC_QBUF, code);
-  if (code != 0) throw CannotBorrow{"the driver refuses its buffers in VIDIOC_QBUF"};
+  if (importer_->import(view, *plan, {}) != 0)
+    throw CannotBorrow{"the driver refuses its buffers in VIDIOC_QBUF"};
   return true;
 }
 

@@ -9,6 +9,11 @@ namespace {
 // Far longer than any pool takes to come round.
 constexpr uint32_t kStaleFrames = 256;
 
+// videobuf2 puts off a start until it has enough buffers, so QBUF also has the errors of STREAMON.
+bool concerns_the_device(int code) {
+  return code == ENODEV || code == EIO || code == EPIPE || code == ENOLINK || code == ENOSPC;
+}
+
 }  // namespace
 
 std::optional<uint32_t> Slots::choose(const Key& key) const {
@@ -55,7 +60,9 @@ int Importer::import(const FrameView& frame, const Plan& plan, Buffer state) {
     plane.offset = plan.starts[i].offset;
     plane.used = std::min<uint64_t>(uint64_t{plane.offset} + plane.used, plane.length);
   }
-  return place(frame.buffer, state, key);
+  const int code = place(frame.buffer, state, key);
+  if (concerns_the_device(code)) throw ioctl_error(VIDIOC_QBUF, code);
+  return code;
 }
 
 int Importer::place(GstBuffer* buffer, Buffer& state, const Slots::Key& key) {

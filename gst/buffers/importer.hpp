@@ -50,7 +50,8 @@ class Importer {
 
   Importer(std::shared_ptr<const Device> device, const Format& format, Queue::Memory memory, uint32_t count);
 
-  // Points `state` at the frame's dma-bufs by the plan, and queues it. 0 or errno.
+  // Points `state` at the frame's dma-bufs by the plan, and queues it. Returns 0, or the errno value with
+  // which the driver refuses this memory. Throws for a failure that no other memory would avoid.
   [[nodiscard]] int import(const FrameView& frame, const Plan& plan, Buffer state);
   // For a GstBuffer made of this queue's own MMAP buffer `state.index`. 0 or errno.
   [[nodiscard]] int hold(GstBuffer* buffer, const Buffer& state);

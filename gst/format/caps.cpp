@@ -64,6 +64,27 @@ bool names(const GstStructure* structure, const PixelFormat& format) {
   return format.drm != nullptr && string_field(structure, "drm-format") == format.drm;
 }
 
+GstCaps* spell_name(const PixelFormat& format, Form form) {
+  if (form != Form::Plain && format.kind != PixelFormat::Kind::Raw) return nullptr;
+  if (form == Form::DmaBuf && kDrmCaps && format.drm == nullptr) return nullptr;
+  GstStructure* structure = gst_structure_copy(format.caps.get());
+  GstCapsFeatures* features = nullptr;
+  if (form == Form::DmaBuf) {
+    features = gst_caps_features_new_single(GST_CAPS_FEATURE_MEMORY_DMABUF);
+    if (kDrmCaps) {
+      gst_structure_set(structure, "format", G_TYPE_STRING, "DMA_DRM", "drm-format", G_TYPE_STRING,
+                        format.drm, nullptr);
+    }
+  } else if (form == Form::Alternate) {
+    features = gst_caps_features_new_single(GST_CAPS_FEATURE_FORMAT_INTERLACED);
+    gst_structure_set(structure, "interlace-mode", G_TYPE_STRING, "alternate", nullptr);
+  }
+  GstCaps* caps = gst_caps_new_empty();
+  gst_caps_append_structure_full(caps, structure, features);
+  GST_MINI_OBJECT_FLAG_SET(caps, GST_MINI_OBJECT_FLAG_MAY_BE_LEAKED);
+  return caps;
+}
+
 void set_span(GstCaps* caps, const char* field, const Span& span) {
   GValue value = G_VALUE_INIT;
   if (span.min == span.max) {
@@ -141,8 +162,9 @@ std::optional<Video> parse_caps(const GstCaps* caps) {
 }
 
 Ref<GstCaps> to_caps(const Video& video) {
-  Ref<GstCaps> caps = format_caps(*video.format, video.form);
-  if (!caps) return Ref<GstCaps>(gst_caps_new_empty());
+  const GstCaps* name = format_name(*video.format, video.form);
+  if (name == nullptr) return Ref<GstCaps>(gst_caps_new_empty());
+  Ref<GstCaps> caps(gst_caps_copy(name));
   const auto [width, height] = video.size;
   set_sizes(caps.get(), {{width, width}, {height, height}});
   set_rates(caps.get(), std::array{RateRange{video.rate, video.rate}});
@@ -160,34 +182,11 @@ const GstCaps* format_name(const PixelFormat& format, Form form) {
   static const auto* const names = [] {
     auto* all = new std::vector<GstCaps*>();
     for (const PixelFormat& row : pixel_formats()) {
-      for (const Form one : kForms) all->push_back(format_caps(row, one).release());
-    }
-    for (GstCaps* caps : *all) {
-      if (caps != nullptr) GST_MINI_OBJECT_FLAG_SET(caps, GST_MINI_OBJECT_FLAG_MAY_BE_LEAKED);
+      for (const Form one : kForms) all->push_back(spell_name(row, one));
     }
     return all;
   }();
   return (*names)[(&format - pixel_formats().data()) * kForms.size() + static_cast<size_t>(form)];
-}
-
-Ref<GstCaps> format_caps(const PixelFormat& format, Form form) {
-  if (form != Form::Plain && format.kind != PixelFormat::Kind::Raw) return nullptr;
-  if (form == Form::DmaBuf && kDrmCaps && format.drm == nullptr) return nullptr;
-  GstStructure* structure = gst_structure_copy(format.caps.get());
-  GstCapsFeatures* features = nullptr;
-  if (form == Form::DmaBuf) {
-    features = gst_caps_features_new_single(GST_CAPS_FEATURE_MEMORY_DMABUF);
-    if (kDrmCaps) {
-      gst_structure_set(structure, "format", G_TYPE_STRING, "DMA_DRM", "drm-format", G_TYPE_STRING,
-                        format.drm, nullptr);
-    }
-  } else if (form == Form::Alternate) {
-    features = gst_caps_features_new_single(GST_CAPS_FEATURE_FORMAT_INTERLACED);
-    gst_structure_set(structure, "interlace-mode", G_TYPE_STRING, "alternate", nullptr);
-  }
-  Ref<GstCaps> caps(gst_caps_new_empty());
-  gst_caps_append_structure_full(caps.get(), structure, features);
-  return caps;
 }
 
 void set_sizes(GstCaps* caps, const SizeRange& sizes) {
@@ -260,8 +259,9 @@ Ref<GstCaps> template_caps() {
   Ref<GstCaps> caps(gst_caps_new_empty());
   for (const Form form : kForms) {
     for (const PixelFormat& format : pixel_formats()) {
-      const Ref<GstCaps> one = format_caps(format, form);
-      if (!one) continue;
+      const GstCaps* name = format_name(format, form);
+      if (name == nullptr) continue;
+      const Ref<GstCaps> one(gst_caps_copy(name));
       if (!format.compressed()) {
         set_sizes(one.get(), {{1, kMaxDimension}, {1, kMaxDimension}});
         set_rates(one.get(), {});

@@ -38,8 +38,6 @@ void read_fields(const GstStructure* structure, Video& video);
 Ref<GstCaps> to_caps(const Video& video);
 
 // Caps that name the format and nothing else. Null if the format has no such form.
-Ref<GstCaps> format_caps(const PixelFormat& format, Form form);
-// The same, shared and constant.
 const GstCaps* format_name(const PixelFormat& format, Form form);
 void set_sizes(GstCaps* caps, const SizeRange& sizes);
 // No rates means any rate.

@@ -30,9 +30,8 @@ void Capture::set_playing(bool playing) {
 }
 
 Capture::Latency Capture::latency() const {
-  constexpr GstClockTime kAssumed = GST_SECOND / 30;
   const GstClockTime duration = duration_;
-  if (duration == 0) return {kAssumed, GST_CLOCK_TIME_NONE};
+  if (duration == 0) return {kAssumedDuration, GST_CLOCK_TIME_NONE};
   return {duration, duration * std::min<uint32_t>(endpoint_.settings().buffer_limit(), VIDEO_MAX_FRAME)};
 }
 
@@ -68,8 +67,9 @@ void Capture::recovering(Step&& step) {
   }
 }
 
-// Rethrows the error unless waiting may cure it.
+// Rethrows the error unless another try may cure it.
 void Capture::recover(const Error& error) {
+  if (endpoint_.give_up_export(error)) return tear_down();
   const Error diagnosis = endpoint_.diagnose(error);
   const bool may_be_signal = diagnosis.fault() == Fault::Io || diagnosis.fault() == Fault::Format;
   // Receivers refuse to stream without a signal, each with an errno of its own.

@@ -141,6 +141,9 @@ bool CaptureSetup::set_mode(const Video& wish) {
     // After an I/O error, another mode would only hide the fault.
     if (error.fault() != Fault::Format) throw;
   }
+  // What is larger by more than padding is another size. A driver that cannot compose only pads.
+  const bool padded = pads(granted_.size, wish.buffer_size()) && !wish.format->compressed();
+  if (granted_.fourcc == request_.fourcc) compose(padded ? wish.buffer_size() : granted_.size);
   const bool usable = granted_.fourcc == request_.fourcc && expressible(granted_.field) &&
                       device_layout(*wish.format, granted_);
   if (!usable) video_ = {};
@@ -159,7 +162,6 @@ void CaptureSetup::describe(const Video& wish, const GstCaps* asked) {
   if (!pads(granted_.size, video_.buffer_size()) || wish.format->compressed()) {
     video_.size = {granted_.size.width, granted_.size.height * (alternate ? 2 : 1)};
   }
-  (void)compose(video_.buffer_size());  // a driver that cannot only pads
 
   const Video example = example_of(asked);
   // Some cameras send nothing until they get S_PARM, even at an unchanged rate.
@@ -173,9 +175,8 @@ void CaptureSetup::describe(const Video& wish, const GstCaps* asked) {
 Setup CaptureSetup::setup_for(const LayoutWish& wish) const {
   const PixelFormat& format = *video_.format;
   const uint32_t separate = wish.separate_planes ? handle_->separate_fourcc(format) : 0;
-  const uint32_t contiguous = separate == 0 ? handle_->contiguous_fourcc(format) : 0;
   const Size size = video_.buffer_size();
-  return {format_request(wish.layout(format, size), contiguous != 0 ? contiguous : format.separate),
+  return {format_request(wish.layout(format, size), separate != 0 ? separate : handle_->fourcc(format)),
           {0, 0, size}};
 }
 
@@ -199,10 +200,13 @@ Format CaptureSetup::apply(const Format& request) {
 }
 
 // Makes the picture fill this much of the buffer. Like a crop, the rectangle survives whoever set it.
-bool CaptureSetup::compose(Size size) const {
+bool CaptureSetup::compose(Size size) {
   const Rect wanted{0, 0, size};
   const auto current = get_selection(device_, V4L2_SEL_TGT_COMPOSE);
-  return current && (current == wanted || set_selection(device_, V4L2_SEL_TGT_COMPOSE, wanted) == wanted);
+  if (!current || current == wanted) return current.has_value();
+  const bool composed = set_selection(device_, V4L2_SEL_TGT_COMPOSE, wanted) == wanted;
+  granted_ = get_format(device_).value_or(granted_);  // a selection may change it
+  return composed;
 }
 
 std::optional<Format> CaptureSetup::fit(const Setup& setup) {

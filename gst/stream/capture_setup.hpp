@@ -42,7 +42,7 @@ class CaptureSetup {
   void describe(const Video& wish, const GstCaps* asked);
   [[nodiscard]] Setup setup_for(const LayoutWish& wish) const;
   Format apply(const Format& request);
-  [[nodiscard]] bool compose(Size size) const;
+  bool compose(Size size);
 
   Endpoint& endpoint_;
   std::shared_ptr<Handle> handle_;

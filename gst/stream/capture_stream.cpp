@@ -66,6 +66,8 @@ void CaptureStream::reconsider(const Needs& needs) {
 }
 
 CaptureStream::Result CaptureStream::next(Deadline deadline) {
+  const bool skips = endpoint_.current().latest_frame && video_.format->kind != PixelFormat::Kind::Inter;
+  const Clock::duration away = skips ? Clock::now() - caught_up_at_ : Clock::duration();
   watched_.clear();
   const QueueLevel level = buffers_->refill(watched_);
   endpoint_.stats().buffers.store(level.size, std::memory_order_relaxed);
@@ -84,9 +86,7 @@ CaptureStream::Result CaptureStream::next(Deadline deadline) {
     return {};
   }
 
-  if (endpoint_.current().latest_frame && video_.format->kind != PixelFormat::Kind::Inter) {
-    captured = newest(std::move(*captured), level.queued);
-  }
+  if (skips) captured = newest(std::move(*captured), level.queued, away);
   return {.frame = captured && captured->buffer ? deliver(std::move(*captured)) : nullptr};
 }
 
@@ -99,20 +99,26 @@ std::optional<Captured> CaptureStream::dequeue() {
   return captured;
 }
 
-std::optional<Captured> CaptureStream::newest(Captured captured, uint32_t queued) {
-  for (uint32_t taken = 1;; taken++) {
-    std::optional<Captured> newer = taken < queued ? dequeue() : std::nullopt;
-    // If every buffer was full, the driver has been idle since, and even the last of them is stale.
-    const bool ran_dry = taken == queued && queued > 1;
-    if (!newer && !ran_dry) return captured;
-    if (newer && !newer->buffer) continue;
-    if (captured.buffer) {
-      stamper_.discard(captured.state);
-      endpoint_.stats().dropped++;
-    }
-    if (!newer) return std::nullopt;
-    captured = std::move(*newer);
+// Empty if even the newest is stale. `away` is how long downstream has kept this thread.
+std::optional<Captured> CaptureStream::newest(Captured captured, uint32_t queued, Clock::duration away) {
+  uint32_t taken = 1;
+  for (; taken < queued; taken++) {
+    std::optional<Captured> newer = dequeue();
+    if (!newer) break;
+    if (newer->buffer) skip(std::exchange(captured, std::move(*newer)));
   }
+  caught_up_at_ = Clock::now();
+  // Too few frames for that time mean that the driver ran out of buffers, and has missed the newer ones.
+  const GstClockTime duration = video_.rate ? buffer_duration(video_) : kAssumedDuration;
+  if (away <= (taken + 1) * std::chrono::nanoseconds(duration)) return captured;
+  skip(captured);
+  return std::nullopt;
+}
+
+void CaptureStream::skip(const Captured& captured) {
+  if (!captured.buffer) return;  // it was counted as corrupted
+  stamper_.discard(captured.state);
+  endpoint_.stats().dropped++;
 }
 
 void CaptureStream::drop_backlog() {

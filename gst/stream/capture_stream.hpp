@@ -30,7 +30,8 @@ class CaptureStream {
   [[nodiscard]] BufferCounts counts_for(const Needs& needs) const;
   void own_buffers(const Needs& needs);
   std::optional<Captured> dequeue();
-  std::optional<Captured> newest(Captured captured, uint32_t queued);
+  std::optional<Captured> newest(Captured captured, uint32_t queued, Clock::duration away);
+  void skip(const Captured& captured);
   Ref<GstBuffer> deliver(Captured captured);
   bool can_copy();
 
@@ -44,6 +45,7 @@ class CaptureStream {
   std::optional<CopyReason> always_copy_;
   std::optional<Spares> spares_;
   std::vector<pollfd> watched_;
+  Clock::time_point caught_up_at_ = Clock::now();  // for latest-frame
 };
 
 }  // namespace v4l2dmabuf

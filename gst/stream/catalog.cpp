@@ -56,7 +56,7 @@ std::string nearest_mode(Handle& handle, const GstCaps* asked) {
   };
   const PixelFormat* best = nullptr;
   for (const PixelFormat& format : pixel_formats()) {
-    if (handle.offers(format) && (best == nullptr || rank(format) < rank(*best))) best = &format;
+    if (handle.fourcc(format) != 0 && (best == nullptr || rank(format) < rank(*best))) best = &format;
   }
   if (best == nullptr) return "nothing in a format that GStreamer knows";
 
@@ -76,9 +76,8 @@ std::string nearest_mode(Handle& handle, const GstCaps* asked) {
 Ref<GstCaps> format_modes(Handle& handle, const PixelFormat& format, Form form, const GstCaps* filter) {
   Ref<GstCaps> modes(gst_caps_new_empty());
   const GstCaps* name = format_name(format, form);
-  if (name == nullptr || !allowed(filter, name) || !handle.offers(format)) return modes;
-  const uint32_t contiguous = handle.contiguous_fourcc(format);
-  const uint32_t fourcc = contiguous != 0 ? contiguous : format.separate;
+  const uint32_t fourcc = name != nullptr && allowed(filter, name) ? handle.fourcc(format) : 0;
+  if (fourcc == 0) return modes;
   for (const SizeRange& sizes : handle.modes().sizes(fourcc)) {
     Ref<GstCaps> mode(gst_caps_copy(name));
     set_sizes(mode.get(), sizes);

@@ -186,6 +186,14 @@ Error Endpoint::diagnose(const Error& error) const {
   return error.because(ENODEV);
 }
 
+bool Endpoint::give_up_export(const Error& error) {
+  if (error.fault() != Fault::NoExport) return false;
+  reporter_.log(error.what());
+  handle()->give_up_export();
+  if (current().io_mode == IoMode::DmaBuf) warn_of_io_mode();
+  return true;
+}
+
 bool Endpoint::lose_device(const Error& error) {
   // EIO is a queue that has failed for good. Reopening is all that can be tried, and USB may be mid-unplug.
   const bool lost = diagnose(error).fault() == Fault::Disconnected || error.code() == EIO;

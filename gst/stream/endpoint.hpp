@@ -61,6 +61,9 @@ class Endpoint {
   // The error to report for one that a device operation threw: any failure may be the first sign of an
   // unplug.
   [[nodiscard]] Error diagnose(const Error& error) const;
+  // If the error says that the driver cannot export, does without from now on. The step is then worth
+  // repeating.
+  bool give_up_export(const Error& error);
   // Closes the device, if the error calls for that and `reconnect` is set.
   bool lose_device(const Error& error);
   // Looks once for the lost device.

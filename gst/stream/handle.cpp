@@ -9,11 +9,18 @@ Handle::Handle(const std::string& path, Direction direction)
       modes_(*device_),
       support_(QueueSupport::of(*device_)) {}
 
+QueueSupport Handle::support() const {
+  QueueSupport known = support_;
+  if (refuses_export_) known.exports = false;
+  return known;
+}
+
 Sharing Handle::sharing(const Settings& settings) const {
   if (settings.io_mode == IoMode::Mmap) return {};
   const bool asked = settings.io_mode == IoMode::DmaBufImport || !settings.heap.empty();
-  const bool export_only = settings.io_mode == IoMode::DmaBuf && support_.exports;
-  return {support_.exports, support_.imports && (device_->captures() ? asked : !export_only)};
+  const bool exports = support().exports;
+  const bool export_only = settings.io_mode == IoMode::DmaBuf && exports;
+  return {exports, support_.imports && (device_->captures() ? asked : !export_only)};
 }
 
 uint32_t Handle::contiguous_fourcc(const PixelFormat& format) {
@@ -28,8 +35,9 @@ uint32_t Handle::separate_fourcc(const PixelFormat& format) {
   return possible && modes_.offers(format.separate) ? format.separate : 0;
 }
 
-bool Handle::offers(const PixelFormat& format) {
-  return contiguous_fourcc(format) != 0 || separate_fourcc(format) != 0;
+uint32_t Handle::fourcc(const PixelFormat& format) {
+  const uint32_t contiguous = contiguous_fourcc(format);
+  return contiguous != 0 ? contiguous : separate_fourcc(format);
 }
 
 size_t Handle::frames_in_the_way() const {

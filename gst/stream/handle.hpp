@@ -1,6 +1,7 @@
 // An open device and what has been learnt about it.
 #pragma once
 
+#include <atomic>
 #include <memory>
 
 #include "buffers/frame_set.hpp"
@@ -26,12 +27,14 @@ class Handle {
   [[nodiscard]] const Device& device() const { return *device_; }
   [[nodiscard]] const std::shared_ptr<const Device>& shared_device() const { return device_; }
   [[nodiscard]] Modes& modes() { return modes_; }
-  [[nodiscard]] const QueueSupport& support() const { return support_; }
+  [[nodiscard]] QueueSupport support() const;
+  void give_up_export() { refuses_export_ = true; }
   [[nodiscard]] Sharing sharing(const Settings& settings) const;
   // The fourccs that the device has for a format. Asks for no more of its list than it must.
   [[nodiscard]] uint32_t contiguous_fourcc(const PixelFormat& format);
   [[nodiscard]] uint32_t separate_fourcc(const PixelFormat& format);
-  [[nodiscard]] bool offers(const PixelFormat& format);
+  // The contiguous one if it has both; 0 if it has neither.
+  [[nodiscard]] uint32_t fourcc(const PixelFormat& format);
 
   // The rest is for the streaming thread.
 
@@ -45,6 +48,7 @@ class Handle {
   std::shared_ptr<const Device> device_;
   Modes modes_;
   QueueSupport support_;
+  std::atomic<bool> refuses_export_ = false;
   std::weak_ptr<FrameSet> tracked_;
 };
 

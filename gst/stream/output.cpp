@@ -6,8 +6,6 @@
 namespace v4l2dmabuf {
 namespace {
 
-constexpr GstClockTime kUsualDeadline = 15 * GST_MSECOND;  // GstVideoSink's
-
 // Caps that differ only in what the device does not care about restart nothing.
 bool same_frames(Video a, const Video& b) {
   a.rate = b.rate;
@@ -17,10 +15,9 @@ bool same_frames(Video a, const Video& b) {
 }
 
 // What the driver would make of tightly packed frames.
-LayoutWish wish_for(Handle& handle, const Video& video, const Offer& offer) {
+LayoutWish wish_for(Handle& handle, const Video& video) {
   const Size size = video.buffer_size();
-  Format request = format_request(default_layout(*video.format, size),
-                                  offer.contiguous != 0 ? offer.contiguous : offer.separate);
+  Format request = format_request(default_layout(*video.format, size), handle.fourcc(*video.format));
   request.field = video.field;
   const auto answer = try_format(handle.device(), request);
   const auto layout =
@@ -72,10 +69,6 @@ void Output::start() {
 }
 
 void Output::stop() {
-  if (std::exchange(deadline_waived_, std::nullopt) == true &&
-      gst_base_sink_get_processing_deadline(element_) == 0) {
-    gst_base_sink_set_processing_deadline(element_, kUsualDeadline);
-  }
   if (link_) {
     const std::lock_guard lock(link_->mutex);
     link_->output = nullptr;
@@ -89,9 +82,20 @@ void Output::stop() {
 }
 
 template <typename Step>
-void Output::recovering(Step&& step) {
+auto Output::with_or_without_export(const Step& step) {
   try {
-    std::forward<Step>(step)();
+    return step();
+  } catch (const Error& error) {
+    if (!endpoint_.give_up_export(error)) throw;
+  }
+  presenter_.reset();
+  return step();
+}
+
+template <typename Step>
+void Output::recovering(const Step& step) {
+  try {
+    with_or_without_export(step);
   } catch (const Error& error) {
     const Error diagnosis = endpoint_.diagnose(error);
     presenter_.reset();
@@ -132,10 +136,9 @@ bool Output::propose_allocation(GstQuery* query) {
   const std::lock_guard lock(mutex_);
   recovering([&] {
     if (!handle) return;
-    const Offer offer = output_offer(*handle, *video->format);
     depth = presenter_ ? presenter_->queue().depth() : queue_depth(handle->device(), settings);
-    wish = wish_for(*handle, *video, offer);
-    if (offer.crops && handle->sharing(settings).imports) {
+    wish = wish_for(*handle, *video);
+    if (output_offer(*handle, *video->format).crops && handle->sharing(settings).imports) {
       gst_query_add_allocation_meta(query, GST_VIDEO_CROP_META_API_TYPE, nullptr);
     }
   });
@@ -165,8 +168,8 @@ std::shared_ptr<FrameSet> Output::supply(FrameOrder order) {
   }
   const std::lock_guard lock(mutex_);
   try {
-    Presenter* open = video_ && endpoint_.handle() ? presenter() : nullptr;
-    return open != nullptr ? open->supply(order) : nullptr;
+    if (!video_ || !endpoint_.handle()) return nullptr;
+    return with_or_without_export([&] { return presenter().supply(order); });
   } catch (const Error& error) {
     endpoint_.reporter().warning(endpoint_.diagnose(error));  // if it lasts, the next frame makes it an error
     return nullptr;
@@ -195,12 +198,8 @@ void Output::show(GstBuffer* frame) {
   if (!video_)
     throw Error(Fault::Format, "invalid frame", "it came before any caps", "Set caps on its source");
   if (gst_buffer_get_size(frame) == 0) return;  // a gap
-  if (!deadline_waived_.has_value()) waive_deadline(frame);
   bool shown = false;
-  recovering([&] {
-    Presenter* open = find_device() ? presenter() : nullptr;
-    shown = open != nullptr && open->show(frame);
-  });
+  recovering([&] { shown = find_device() && presenter().show(frame); });
   if (shown) endpoint_.progress();
   (shown ? endpoint_.stats().frames : endpoint_.stats().dropped)++;
 }
@@ -221,9 +220,13 @@ bool Output::find_device() {
   return suits;
 }
 
-Presenter* Output::presenter() {
+Presenter& Output::presenter() {
   const Settings& settings = endpoint_.current();
   if (presenter_ && settings.picture != picture_) presenter_.reset();
+  if (presenter_ && settings.placement != placement_) {
+    placement_ = settings.placement;
+    if (!move_picture(endpoint_, presenter_->device())) presenter_.reset();
+  }
   if (!presenter_) {
     const std::shared_ptr<Handle> handle = endpoint_.handle();
     picture_ = settings.picture;
@@ -232,11 +235,8 @@ Presenter* Output::presenter() {
     endpoint_.select_connector(*handle);
     presenter_.emplace(endpoint_, handle, *video_);
     report_delay(handle->device());
-  } else if (settings.placement != placement_) {
-    placement_ = settings.placement;
-    place_picture(endpoint_, presenter_->device());
   }
-  return &*presenter_;
+  return *presenter_;
 }
 
 // A queued frame goes out at the device's next refresh. A delay that the user has set stays.
@@ -245,14 +245,6 @@ void Output::report_delay(const Device& device) {
   if (gst_base_sink_get_render_delay(element_) != delay_) return;
   delay_ = rate ? gst_util_uint64_scale_int(GST_SECOND, rate.den, rate.num) : 0;
   gst_base_sink_set_render_delay(element_, delay_);
-}
-
-// The processing deadline is time set aside for decoders and converters. Without any, each frame would only
-// sleep through it. A deadline that the user has changed stays.
-void Output::waive_deadline(const GstBuffer* first_frame) {
-  deadline_waived_ =
-      straight_from_camera(first_frame) && gst_base_sink_get_processing_deadline(element_) == kUsualDeadline;
-  if (*deadline_waived_) gst_base_sink_set_processing_deadline(element_, 0);
 }
 
 void Output::finish() {

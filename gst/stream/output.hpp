@@ -40,12 +40,13 @@ class Output {
   };
 
   template <typename Step>
-  void recovering(Step&& step);
+  void recovering(const Step& step);
+  template <typename Step>
+  auto with_or_without_export(const Step& step);
   void show(GstBuffer* frame);
-  Presenter* presenter();
+  Presenter& presenter();
   bool find_device();
   void report_delay(const Device& device);
-  void waive_deadline(const GstBuffer* first_frame);
   void note_refusal(Handle& handle, const GstCaps* caps);
   std::shared_ptr<FrameSet> supply(FrameOrder order);
 
@@ -65,8 +66,6 @@ class Output {
   Deadline next_search_;
   Deadline awaits_caps_until_;
   GstClockTime delay_ = 0;
-
-  std::optional<bool> deadline_waived_;  // empty before the first frame
 };
 
 }  // namespace v4l2dmabuf

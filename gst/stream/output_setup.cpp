@@ -34,31 +34,6 @@ void reset_compose(const Device& device) {
   }
 }
 
-}  // namespace
-
-Verdict apply_setup(Endpoint& endpoint, const Device& device, const Video& video, const Setup& setup) {
-  Verdict verdict{.setup = setup, .granted = {}, .layout = {}, .refusal = CopyReason::PlaneLayout};
-  reset_compose(device);
-  const auto granted = negotiate_format(device, video, setup.format);
-  if (!granted) return verdict;
-  endpoint.reporter().log(text("format ", to_string(*granted)));
-  const bool cropped = set_selection(device, V4L2_SEL_TGT_CROP, setup.picture) == setup.picture;
-  // A little padding that the driver adds and cannot cut off would be there after a copy too.
-  const bool whole = setup.picture == Rect{0, 0, setup.format.size} && pads(granted->size, setup.format.size);
-
-  verdict.granted = *granted;
-  verdict.refusal = check_grant(*video.format, setup.format, *granted);
-  if (cropped || whole || video.format->compressed()) {
-    verdict.layout = device_layout(*video.format, *granted);
-  } else if (!verdict.refusal) {
-    verdict.refusal = CopyReason::Crop;
-  }
-  if (verdict.layout) verdict.touched = touched_bytes(*verdict.layout);
-  if (video.rate) set_rate(device, video.rate);
-  place_picture(endpoint, device);
-  return verdict;
-}
-
 void place_picture(Endpoint& endpoint, const Device& device) {
   const auto& [crop, overlay] = endpoint.current().placement;
   const auto ignore = [&](const char* properties) {
@@ -71,9 +46,50 @@ void place_picture(Endpoint& endpoint, const Device& device) {
     if (!current || !set_legacy_crop(device, crop.over(*current))) ignore("crop");
   }
   if (!overlay) return;
-  if (const auto window = get_overlay(device)) return set_overlay(device, overlay.over(*window));
+  if (const auto window = get_overlay(device)) {
+    if (!set_overlay(device, overlay.over(*window))) ignore("overlay");
+    return;
+  }
   const auto current = get_selection(device, V4L2_SEL_TGT_COMPOSE);
   if (!current || !set_selection(device, V4L2_SEL_TGT_COMPOSE, overlay.over(*current))) ignore("overlay");
+}
+
+}  // namespace
+
+Verdict apply_setup(Endpoint& endpoint, const Device& device, const Video& video, const Setup& setup) {
+  Verdict verdict{.setup = setup, .granted = {}, .layout = {}, .refusal = CopyReason::PlaneLayout};
+  reset_compose(device);
+  std::optional<Format> granted = negotiate_format(device, video, setup.format);
+  if (!granted) return verdict;
+  const bool cropped = set_selection(device, V4L2_SEL_TGT_CROP, setup.picture) == setup.picture;
+  if (video.rate) set_rate(device, video.rate);
+  place_picture(endpoint, device);
+  if (setup.picture != Rect{0, 0, granted->size} || endpoint.current().placement != Settings::Placement{}) {
+    granted = get_format(device).value_or(*granted);  // a selection may change it
+  }
+  endpoint.reporter().log(text("format ", to_string(*granted)));
+  // A little padding that the driver adds and cannot cut off would be there after a copy too.
+  const bool whole = setup.picture == Rect{0, 0, setup.format.size} && pads(granted->size, setup.format.size);
+
+  verdict.granted = *granted;
+  verdict.refusal = check_grant(*video.format, setup.format, *granted);
+  if (cropped || whole || video.format->compressed()) {
+    verdict.layout = device_layout(*video.format, *granted);
+  } else if (!verdict.refusal) {
+    verdict.refusal = CopyReason::Crop;
+  }
+  if (verdict.layout) verdict.touched = touched_bytes(*verdict.layout);
+  return verdict;
+}
+
+bool move_picture(Endpoint& endpoint, const Device& device) {
+  try {
+    place_picture(endpoint, device);
+    return true;
+  } catch (const Error& error) {
+    if (error.fault() != Fault::Busy) throw;
+    return false;
+  }
 }
 
 }  // namespace v4l2dmabuf

@@ -19,7 +19,7 @@ struct Verdict {
 // The queue must be empty.
 Verdict apply_setup(Endpoint& endpoint, const Device& device, const Video& video, const Setup& setup);
 
-// Applies the crop-* and overlay-* properties. Works while streaming.
-void place_picture(Endpoint& endpoint, const Device& device);
+// Applies the crop-* and overlay-* properties to a running queue. False if the driver wants it stopped first.
+bool move_picture(Endpoint& endpoint, const Device& device);
 
 }  // namespace v4l2dmabuf

@@ -1,7 +1,6 @@
 #include "stream/presenter.hpp"
 
 #include <algorithm>
-#include <cerrno>
 
 #include "buffers/copy.hpp"
 
@@ -60,7 +59,6 @@ std::optional<CopyReason> Presenter::import(const FrameView& view, const Plan& p
   if (verdict.refusal) return verdict.refusal;
   if (!long_enough(plan, verdict.granted, verdict.touched, view.lengths())) return CopyReason::ShortBuffer;
   const int code = queue_.import(view, plan);
-  if (code == ENODEV || code == EIO) throw ioctl_error(VIDIOC_QBUF, code);
   // A refusal may be a passing one, but each attempt can cost a restart.
   backoff_ = code == 0 ? 0 : backoff_ * 2 + 1;
   refusals_ahead_ = backoff_ / 2;

@@ -34,6 +34,7 @@ Code code_of(Fault fault, bool captures) {
       return {"bad-frame", GST_STREAM_ERROR, GST_STREAM_ERROR_FORMAT};
     case Fault::WouldCopy:
       return {"copy", GST_STREAM_ERROR, GST_STREAM_ERROR_FAILED};
+    case Fault::NoExport:
     case Fault::Io:
       break;
   }

@@ -39,9 +39,7 @@ void Staging::provide(Size size, uint32_t count) {
 
 void Staging::choose_setup(Size size) {
   const PixelFormat& format = *video_.format;
-  const uint32_t contiguous = handle_.contiguous_fourcc(format);
-  setup_ = {format_request(default_layout(format, size), contiguous != 0 ? contiguous : format.separate),
-            {0, 0, size}};
+  setup_ = {format_request(default_layout(format, size), handle_.fourcc(format)), {0, 0, size}};
   // If only some frames need a copy, one setup for both kinds saves a restart between them.
   const Setup* active = queue_.active_setup();
   if (active != nullptr && active->picture == setup_.picture) setup_ = *active;

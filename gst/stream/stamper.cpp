@@ -69,12 +69,8 @@ void Stamper::stamp(GstBuffer* buffer, const Buffer& state, bool own) {
 }
 
 GstClockTime Stamper::presentation_time(const Buffer& state) {
-  GstElement* element = endpoint_.element();
-  GST_OBJECT_LOCK(element);
-  const Ref<GstClock> clock(element->clock != nullptr ? GST_CLOCK_CAST(gst_object_ref(element->clock))
-                                                      : nullptr);
-  const GstClockTimeDiff base_time = element->base_time;
-  GST_OBJECT_UNLOCK(element);
+  const Ref<GstClock> clock(gst_element_get_clock(endpoint_.element()));
+  const GstClockTime base_time = gst_element_get_base_time(endpoint_.element());
   if (!clock) return GST_CLOCK_TIME_NONE;
   // The thread may lose the processor between reading the two clocks.
   constexpr int64_t kSameInstant = 200'000;

@@ -10,6 +10,9 @@ namespace v4l2dmabuf {
 // Of one buffer: half a frame's if the fields alternate. 0 at a variable rate.
 GstClockTime buffer_duration(const Video& video);
 
+// Stands in for it at a variable rate.
+inline constexpr GstClockTime kAssumedDuration = GST_SECOND / 30;
+
 class Stamper {
  public:
   explicit Stamper(Endpoint& endpoint);

@@ -33,7 +33,7 @@ std::optional<int64_t> Timeline::age_of(const Buffer& state, int64_t duration, i
 // A frame cannot arrive before its end, so the soonest arrival shows where in the frame the stamp lies.
 // The flags are not enough: Raspberry Pi's receiver stamps the start and says "end".
 void Timeline::calibrate(int64_t needed_lead, int64_t duration) {
-  if (needed_lead > lead_ + kMillisecond) lead_ = needed_lead;
+  lead_ = std::max(lead_, needed_lead);  // any less, and a sink would sleep through the difference
   recent_lead_ = std::max(recent_lead_, needed_lead);
   if (++frames_ % kCalibrationFrames != 0) return;
   if (recent_lead_ < lead_ - duration / 4) lead_ = recent_lead_;  // one odd stamp had raised it

@@ -5,6 +5,7 @@
 #include <sys/ioctl.h>
 #include <sys/stat.h>
 
+#include <algorithm>
 #include <cerrno>
 
 #include "v4l2/error.hpp"
@@ -14,7 +15,11 @@ namespace v4l2dmabuf {
 std::optional<DmaBufInfo> DmaBufInfo::of(int fd) {
   struct stat status{};
   if (::fstat(fd, &status) != 0) return std::nullopt;
-  return DmaBufInfo{status.st_ino, static_cast<uint64_t>(status.st_size)};
+  if (status.st_size > 0) return DmaBufInfo{status.st_ino, static_cast<uint64_t>(status.st_size)};
+  // Before Linux 5.3 all dma-bufs share one empty inode. The descriptor at least tells a frame's planes
+  // apart, and mistaking one frame for another costs only an attachment.
+  const off_t size = ::lseek(fd, 0, SEEK_END);
+  return DmaBufInfo{static_cast<uint64_t>(fd) + 1, static_cast<uint64_t>(std::max<off_t>(size, 0))};
 }
 
 Heap::Heap(const std::string& name) : path_("/dev/dma_heap/" + name) {

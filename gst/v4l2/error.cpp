@@ -37,7 +37,8 @@ Meaning meaning_of(int code) {
       return {Fault::Io, "the bus lacks bandwidth",
               "Use a smaller or compressed format, or another USB port"};
     case EPIPE:
-      return {Fault::Io, nullptr, "Check with media-ctl that the formats along the media pipeline agree"};
+    case ENOLINK:
+      return {Fault::Io, nullptr, "Check the links and formats of the media pipeline with media-ctl"};
     default:
       return {Fault::Io, nullptr, "The kernel log (dmesg) may have the driver's reason"};
   }

@@ -14,6 +14,7 @@ enum class Fault {
   Disconnected,
   Format,
   NoMemory,
+  NoExport,
   Io,
   BadFrame,
   WouldCopy,

@@ -177,11 +177,11 @@ std::optional<Rect> get_overlay(const Device& device) {
   return from_kernel(raw->fmt.win.w);
 }
 
-void set_overlay(const Device& device, const Rect& rect) {
+bool set_overlay(const Device& device, const Rect& rect) {
   auto raw = overlay_format(device);
-  if (!raw) return;
+  if (!raw) return false;
   raw->fmt.win.w = to_kernel(rect);
-  device.call(VIDIOC_S_FMT, &*raw);
+  return device.ask(VIDIOC_S_FMT, &*raw);
 }
 
 Fraction get_rate(const Device& device) {

@@ -77,7 +77,7 @@ std::optional<Rect> get_legacy_crop(const Device& device);
 bool set_legacy_crop(const Device& device, const Rect& rect);
 // The window of a video output overlay. Empty if the device has none.
 std::optional<Rect> get_overlay(const Device& device);
-void set_overlay(const Device& device, const Rect& rect);
+bool set_overlay(const Device& device, const Rect& rect);
 
 // Frames per second; 0/1 if the driver does not say.
 Fraction get_rate(const Device& device);

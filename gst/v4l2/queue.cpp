@@ -26,7 +26,8 @@ RequestBuffers buffers_request(const Device& device, v4l2_memory memory, uint32_
 }  // namespace
 
 QueueSupport QueueSupport::of(const Device& device) {
-  // With no buffers EXPBUF must fail, but only a driver that lacks it says ENOTTY.
+  // With no buffers EXPBUF must fail, but only a driver that lacks it says ENOTTY. One that says EINVAL for
+  // that shows itself at the first export.
   v4l2_exportbuffer exported{};
   exported.type = device.type();
   exported.index = UINT32_MAX;
@@ -192,7 +193,10 @@ Fd Queue::export_plane(uint32_t index, uint32_t plane) const {
   request.index = index;
   request.plane = plane;
   request.flags = O_CLOEXEC | O_RDWR;
-  device_->call(VIDIOC_EXPBUF, &request);
+  if (!device_->ask(VIDIOC_EXPBUF, &request)) {
+    throw Error(Fault::NoExport, "VIDIOC_EXPBUF failed", "the driver cannot export dma-bufs",
+                "Set io-mode=mmap");
+  }
   return Fd(request.fd);
 }
 

@@ -101,28 +101,28 @@ CASE(kmssink_imports_the_frames) {
   CHECK_EQ(mappings.count(), 0);
 }
 
-CASE(glupload_imports_the_frames) {
+// Mesa's software renderer imports in two ways. With no DRM device it maps the dma-buf itself, and the pixels
+// can be judged. Through vgem the kernel sees an import, but then refuses Mesa a mapping of it, so the
+// picture is blank.
+CASES(glupload_imports_the_frames, 2) {
   need_slow("glupload");
   plug_in();
-  run("modprobe vgem");
+  const bool through_vgem = variant == 1;
+  run(through_vgem ? "modprobe vgem" : "modprobe -r vkms vgem");
+  if (!through_vgem) g_setenv("LIBGL_ALWAYS_SOFTWARE", "1", TRUE);
   for (const auto& [name, value] :
        {std::pair{"GST_GL_WINDOW", "surfaceless"}, {"GST_GL_PLATFORM", "egl"}, {"GST_GL_API", "gles2"}}) {
     g_setenv(name, value, TRUE);
   }
-  set_camera({V4L2_PIX_FMT_RGBA32});
-  Pipeline pipeline(
-      text("v4l2dmabufsrc copy-policy=never ! ", Picture("RGBA").caps(),
-           " ! glupload name=upload ! glcolorconvert ! video/x-raw(memory:GLMemory),format=RGBA ! "
-           "gldownload ! video/x-raw,format=RGBA ! ",
-           kAppSink));
+  const Pixels expected = camera_picture({V4L2_PIX_FMT_RGBA32});
   const auto imports = KernelProbe::imports();
   const auto cpu_access = KernelProbe::cpu_access();
-  // The pixels are not judged: what Mesa on vgem reads back is nearly all zero, for a reason not yet known.
-  pipeline.play().pull(3);
-  CHECK_HAS(to_string(Ref<GstCaps>(gst_pad_get_current_caps(pipeline.pad("upload", "src").get())).get()),
-            "memory:GLMemory");
-  note(text(imports.count(), " imports, ", cpu_access.count(), " accesses"));
-  CHECK(imports.count() > 0 && cpu_access.count() == 0);
+  // The shader draws the frame into a texture of Mesa's own.
+  Pipeline pipeline(text("v4l2dmabufsrc copy-policy=never ! ", Picture("RGBA").caps(), " ! glupload ! ",
+                         through_vgem ? "" : "glshader ! gldownload ! video/x-raw,format=RGBA ! ", kAppSink));
+  for (const Frame& frame : pipeline.play().pull(3)) CHECK(through_vgem || frame.pixels() == expected);
+  CHECK_EQ(imports.count() > 0, through_vgem);
+  CHECK_EQ(cpu_access.count(), 0);
 }
 
 CASE(waylandsink_shows_the_frames_on_a_headless_weston) {

@@ -138,6 +138,7 @@ CASE(the_overlay_properties_move_the_window_of_an_output_overlay) {
   const Quirk overlay(kOutput, Quirk::kEveryIoctl, [&](const Ioctl& call) {
     const bool format = call.request == VIDIOC_G_FMT || call.request == VIDIOC_S_FMT;
     if (format && call.as<v4l2_format>().type == V4L2_BUF_TYPE_VIDEO_OUTPUT_OVERLAY) {
+      if (call.as<v4l2_format>().fmt.win.w.left < 0) return EINVAL;
       if (call.request == VIDIOC_S_FMT) window = call.as<v4l2_format>().fmt.win.w;
       call.as<v4l2_format>().fmt.win.w = window;
       return 0;
@@ -150,6 +151,9 @@ CASE(the_overlay_properties_move_the_window_of_an_output_overlay) {
   Feeder sink("overlay-left=32 overlay-top=16");
   CHECK_EQ(sink.push(Picture()), GST_FLOW_OK);
   CHECK(window.left == 32 && window.top == 16 && window.width == 100);
+  sink.set("sink", "overlay-left", "-1");
+  CHECK_EQ(sink.push(Picture()), GST_FLOW_OK);
+  CHECK_HAS(sink.warning().text, "ignoring the overlay properties");
 }
 
 CASE(input_output_and_norm_choose_the_connector_also_while_playing) {

@@ -98,6 +98,26 @@ CASE(time_goes_on_from_where_it_paused) {
   expect_driver_time(pipeline, CLOCK_MONOTONIC);
 }
 
+// GStreamer 1.26 unlocks a source for the pause, and its thread may not notice before the pause is over.
+CASE(a_pause_that_the_streaming_thread_never_sees_stops_nothing) {
+  plug_in();
+  Pipeline pipeline("v4l2dmabufsrc ! fakesink async=false");
+  pipeline.play().await_frames("src", 2);
+  std::promise<void> caught;
+  std::promise<void> resumed;
+  const Quirk hold(kCamera, VIDIOC_DQBUF, [&, first = true](const Ioctl& call) mutable {
+    if (!std::exchange(first, false)) return call.pass();
+    caught.set_value();
+    resumed.get_future().wait();
+    return kSilent;
+  });
+  caught.get_future().wait();
+  pipeline.set_state(GST_STATE_PAUSED);
+  pipeline.play();
+  resumed.set_value();
+  pipeline.await_frames("src", 3);
+}
+
 CASE(bad_stamps_never_turn_time_back_and_good_ones_count_again) {
   plug_in_exact_camera();
   const Quirk driver(kCamera, VIDIOC_DQBUF, stamping_early());
@@ -202,6 +222,20 @@ CASE(latest_frame_skips_what_went_stale_while_downstream_was_busy) {
     CHECK(latest ? skipped >= 3 : skipped == 0);
     CHECK(pipeline.stats("src").dropped >= skipped);
   }
+}
+
+CASES(latest_frame_waits_for_a_new_frame_if_the_driver_ran_dry, 2) {
+  plug_in_exact_camera();
+  Pipeline pipeline(capturing("min-buffers=8 latest-frame=true"));
+  Frame held = pipeline.play().pull();
+  pipeline.await("the source to be held up", [&] { return pipeline.stats("src").frames == 3; });
+  const int64_t stale_at = now_on(CLOCK_MONOTONIC) + 12 * kFrame;
+  eventually("a stale backlog",
+             [&] { return Node(kCamera).starved() && now_on(CLOCK_MONOTONIC) > stale_at; });
+  // A buffer that has just come back makes the driver look as if it had never run dry.
+  if (variant == 1) held = {};
+  const int64_t released_at = now_on(CLOCK_MONOTONIC);
+  CHECK(driver_stamp(pipeline.pull(3).back()) > released_at - 2 * kFrame);
 }
 
 }  // namespace test::timestamps

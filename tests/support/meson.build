@@ -6,3 +6,6 @@ check_dep = declare_dependency(link_whole: check, include_directories: support_i
 
 guest_support = files('drivers.cpp', 'feeder.cpp', 'frames.cpp', 'kernel.cpp', 'node.cpp', 'picture.cpp', 'pipeline.cpp',
   'quirk.cpp', 'rig.cpp')
+if get_option('b_sanitize') == 'thread'
+  guest_support += files('thread_sanitizer.cpp')
+endif

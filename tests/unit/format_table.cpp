@@ -34,7 +34,7 @@ CASE(every_format_survives_the_way_through_caps_in_each_of_its_forms) {
   const Ref<GstCaps> all = template_caps();
   for (const PixelFormat& format : pixel_formats()) {
     for (const Form form : kForms) {
-      if (!format_caps(format, form)) continue;
+      if (format_name(format, form) == nullptr) continue;
       const Video video{
           &format,       form,     {640, 480},
           {30000, 1001}, {16, 11}, form == Form::Alternate ? V4L2_FIELD_ALTERNATE : V4L2_FIELD_INTERLACED_BT};
@@ -46,8 +46,7 @@ CASE(every_format_survives_the_way_through_caps_in_each_of_its_forms) {
 }
 
 CASE(dmabuf_caps_are_spelled_as_this_gstreamer_spells_them) {
-  const std::string spelled =
-      to_string(format_caps(*format_of_fourcc(V4L2_PIX_FMT_NV12M), Form::DmaBuf).get());
+  const std::string spelled = to_string(format_name(*format_of_fourcc(V4L2_PIX_FMT_NV12M), Form::DmaBuf));
 #if GST_CHECK_VERSION(1, 24, 0)
   CHECK_EQ(spelled, "video/x-raw(memory:DMABuf), format=(string)DMA_DRM, drm-format=(string)NV12");
   for (const PixelFormat& format : pixel_formats()) {

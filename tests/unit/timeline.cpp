@@ -31,6 +31,15 @@ CASE(pts_is_the_start_of_the_frame_wherever_the_driver_stamps_it) {
   }
 }
 
+CASE(no_frame_arrives_before_its_end_so_that_a_sink_has_nothing_to_sleep_through) {
+  Timeline timeline;
+  for (int64_t i = 0; i < 8; i++) {
+    const int64_t arrival = 1000 * kMs + i * kDuration;
+    const Buffer state{.flags = kAtEnd, .timestamp = kBase + arrival - kMs + i * kMs / 10};
+    CHECK(timeline.pts(state, kDuration, kBase + arrival, arrival, nullptr) + kDuration <= arrival);
+  }
+}
+
 // rkisp1
 CASE(a_boot_clock_that_is_called_monotonic_is_recognised) {
   Timeline timeline;
