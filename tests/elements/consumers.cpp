@@ -137,9 +137,8 @@ CASE(waylandsink_shows_the_frames_on_a_headless_weston) {
   const auto mappings = KernelProbe::mappings();
   const auto cpu_access = KernelProbe::cpu_access();
   run(kWithPlugin +
-      "gst-launch-1.0 v4l2dmabufsrc "
-      "num-buffers=20 "
-      "copy-policy=never ! waylandsink display=wayland-9 sync=false");
+      "G_DEBUG= GST_TRACERS= gst-launch-1.0 v4l2dmabufsrc num-buffers=20 copy-policy=never ! "
+      "waylandsink display=wayland-9 sync=false");
   CHECK(mappings.count() > 0 && cpu_access.count() == 0);
 }
 

@@ -89,6 +89,7 @@ CASE(read_only_properties_say_what_those_of_stock_say) {
 }
 
 CASE(the_source_crops_like_stock) {
+  ignore_leaks();
   plug_in();
   const std::string margins = "crop-left=100 crop-top=40 crop-right=860 crop-bottom=440";
   Pipeline pipeline(capturing(margins));

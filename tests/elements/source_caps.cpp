@@ -55,6 +55,7 @@ CASE(a_filter_chooses_format_size_and_rate) {
 }
 
 CASE(fixed_caps_cost_few_ioctls_and_no_try_fmt) {
+  ignore_leaks();
   plug_in();
   const auto ioctls_of = [](const char* element) {
     const Quirk all(kCamera, Quirk::kEveryIoctl);

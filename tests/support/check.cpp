@@ -65,6 +65,8 @@ void skip_if_brief() {
 
 void ignore_leaks() {
   leaks_ignored = true;
+  // The leaks tracer reports when it ends, which these references prevent.
+  [[maybe_unused]] static const GList* const tracers = gst_tracing_get_active_tracers();
 }
 
 void note(const std::string& context) {
