@@ -114,6 +114,7 @@ CASES(glupload_imports_the_frames, 2) {
        {std::pair{"GST_GL_WINDOW", "surfaceless"}, {"GST_GL_PLATFORM", "egl"}, {"GST_GL_API", "gles2"}}) {
     g_setenv(name, value, TRUE);
   }
+  Node(kCamera).set("alpha_component", 255);  // as the source will
   const Pixels expected = camera_picture({V4L2_PIX_FMT_RGBA32});
   const auto imports = KernelProbe::imports();
   const auto cpu_access = KernelProbe::cpu_access();
