@@ -86,6 +86,10 @@ bool Importer::repeat() {
 }
 
 int Importer::hold(GstBuffer* buffer, const Buffer& state) {
+  if (state.index >= held_.size()) {  // an MMAP queue has grown
+    held_.resize(state.index + 1);
+    slots_.resize(held_.size());
+  }
   const int code = queue_.enqueue(state);
   // The buffer, not only its memory, or the pool that it came from could hand it out again.
   if (code == 0) held_[state.index].reset(gst_buffer_ref(buffer));

@@ -18,6 +18,8 @@ class Slots {
 
   explicit Slots(uint32_t count) : slots_(count) {}
 
+  void resize(uint32_t count) { slots_.resize(count); }
+
   // The free index that has this key, else an unused one, else the one unused the longest.
   [[nodiscard]] std::optional<uint32_t> choose(const Key& key) const;
   // True if the index had another key, so that the kernel attached.

@@ -87,23 +87,27 @@ void Capture::recover(const Error& error) {
 bool Capture::negotiate() {
   const std::shared_ptr<Handle> handle = endpoint_.handle();
   try {
-    if (handle && !awaits_signal_ && !can_carry_on()) recovering([&] { set_up(handle); });
+    // A new tee branch or a wider filter is no reason to restart.
+    if (handle && !awaits_signal_ && !(stream_ && suits_downstream())) recovering([&] { set_up(handle); });
   } catch (const Interrupted&) {
     tear_down();
   }
   if (!setup_ || stream_) return true;
   const Ref<GstCaps> caps = to_caps(setup_->video());
-  if (gst_base_src_set_caps(element_, caps.get())) return true;
+  // Setting caps fails only in a flush. A refusal would show at the first frame, and without a reason.
+  if (gst_pad_peer_query_accept_caps(element_->srcpad, caps.get())) {
+    if (gst_base_src_set_caps(element_, caps.get())) return true;
+    tear_down();
+    return false;
+  }
+  const bool outdated = !suits_downstream() || gst_pad_needs_reconfigure(element_->srcpad);
   tear_down();
-  if (GST_PAD_IS_FLUSHING(element_->srcpad)) return false;
-  if (gst_pad_needs_reconfigure(element_->srcpad)) return true;  // downstream has changed since it was asked
+  if (outdated) return true;  // downstream has changed since it was asked
   throw Error(Fault::Format, "caps negotiation failed", "downstream refuses " + to_string(caps.get()),
               "Check its own error, or add a caps filter");
 }
 
-// A new tee branch or a wider filter is no reason to restart.
-bool Capture::can_carry_on() {
-  if (!stream_) return false;
+bool Capture::suits_downstream() {
   const Ref<GstCaps> common(gst_pad_peer_query_caps(element_->srcpad, to_caps(setup_->video()).get()));
   return !gst_caps_is_empty(common.get());
 }

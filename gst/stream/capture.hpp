@@ -35,7 +35,8 @@ class Capture {
   void recover(const Error& error);
   void tear_down();
   void set_up(const std::shared_ptr<Handle>& handle);
-  [[nodiscard]] bool can_carry_on();
+  // True if the setup's mode is among downstream's caps.
+  [[nodiscard]] bool suits_downstream();
   GstFlowReturn step(Ref<GstBuffer>& frame);
   GstFlowReturn resume();
   void follow_signal(bool changed);

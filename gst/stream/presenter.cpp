@@ -88,12 +88,12 @@ std::shared_ptr<FrameSet> Presenter::supply(const FrameOrder& order) {
       size != on_chroma_blocks(*video_.format, {0, 0, size}).size) {
     return nullptr;
   }
-  if (order.starved && queue_.reap()) return staging.frames();
-  const size_t before = order.starved ? staging.size() : 0;
-  const uint32_t needed = std::max(order.count, queue_.depth() + 1);
+  const uint32_t before = order.starved ? staging.size() : 0;
+  if (before > 0 && queue_.reap()) return staging.frames();
+  const uint32_t needed = std::max({order.count, queue_.depth() + 1, before + std::max(before / 2, 2U)});
   supplies_ = false;  // unless all goes well
   try {
-    staging.provide(size, order.starved ? before + std::max<size_t>(before / 2, 2) : needed);
+    staging.provide(size, needed);
   } catch (const Interrupted&) {
     supplies_ = true;
     throw;

@@ -1,4 +1,5 @@
 // The properties, signal and interfaces that stock has, and the controls that go beyond them.
+#include <gst/controller/controller.h>
 #include <gst/video/colorbalance.h>
 #include <gst/video/videoorientation.h>
 
@@ -219,6 +220,39 @@ CASE(a_uri_names_the_device) {
   CHECK(!gst_uri_handler_set_uri(handler, "v4l2dmabuf:///dev/%zz", nullptr));
   CHECK(gst_uri_handler_set_uri(handler, "v4l2dmabuf://", nullptr));
   CHECK_EQ(Ref<char>(gst_uri_handler_get_uri(handler)).get(), "v4l2dmabuf:///dev/video0");
+}
+
+CASE(a_crop_that_s_fmt_resets_is_set_again) {
+  plug_in();
+  const Quirk resets(kCamera, VIDIOC_S_FMT, before<v4l2_format>([](auto&) {
+                       Node(kCamera).select(V4L2_SEL_TGT_CROP, {0, 0, 1280, 720});
+                     }));
+  Pipeline(capturing("crop-left=100 crop-top=40 crop-right=860 crop-bottom=440")).play().pull();
+  CHECK_EQ(Node(kCamera).selection(V4L2_SEL_TGT_CROP), "320x240 at 100,40");
+}
+
+CASE(a_control_that_the_driver_refuses_is_a_warning_with_its_reason) {
+  plug_in();
+  const Quirk grabbed(kCamera, VIDIOC_S_CTRL, EBUSY);
+  Pipeline pipeline(capturing("contrast=5"));
+  pipeline.play().pull();
+  CHECK_HAS(pipeline.warning().text, "the driver refuses '5' (Device or resource busy)");
+}
+
+CASE(a_control_source_drives_the_picture_controls_of_both_elements) {
+  plug_in();
+  Pipeline pipeline("v4l2dmabufsrc ! v4l2dmabufsink sync=false");
+  const Ref<GstControlSource> steps(gst_interpolation_control_source_new());
+  gst_timed_value_control_source_set(GST_TIMED_VALUE_CONTROL_SOURCE(steps.get()), 0, 77);
+  for (const char* name : {"src", "sink"}) {
+    GstObject* element = GST_OBJECT(pipeline[name]);
+    gst_object_add_control_binding(
+        element, gst_direct_control_binding_new_absolute(element, "brightness", steps.get()));
+  }
+  pipeline.play().await_frames("sink", 2);
+  CHECK_EQ(Node(kCamera).get("brightness"), 77);
+  CHECK_HAS(pipeline.warning().text,
+            "/dev/video1: control 'brightness' was not set");  // vivid's output has none
 }
 
 }  // namespace test::drop_in

@@ -116,4 +116,100 @@ CASE(unsupported_io_modes_warn_and_then_work) {
   }
 }
 
+CASE(a_driver_without_streaming_io_points_to_stock) {
+  plug_in();
+  const Quirk read_only(kCamera, VIDIOC_QUERYCAP, after<v4l2_capability>([](auto& answer) {
+                          answer.device_caps &= ~V4L2_CAP_STREAMING;
+                        }));
+  CHECK_HAS(Pipeline(capturing()).play().error().text,
+            "no streaming I/O. Use the stock element with io-mode=rw");
+}
+
+CASE(a_driver_that_cannot_import_says_so_to_whoever_asks_for_it) {
+  plug_in();
+  const Quirk no_import(kCamera, VIDIOC_REQBUFS, after<v4l2_requestbuffers>([](auto& answer) {
+                          answer.capabilities &= ~V4L2_BUF_CAP_SUPPORTS_DMABUF;
+                        }));
+  Pipeline pipeline(capturing("io-mode=dmabuf-import"));
+  CHECK(pipeline.play().pull().is_dmabuf());
+  CHECK_HAS(pipeline.warning().text, "the driver cannot import dma-bufs");
+}
+
+CASE(a_connector_that_is_missing_is_a_warning_in_ready) {
+  plug_in();
+  Pipeline pipeline(capturing());
+  pipeline.set_state(GST_STATE_READY);
+  pipeline.set("src", "input", "9");
+  CHECK_HAS(pipeline.warning().text, "there is no input 9");
+}
+
+CASE(downstream_that_contradicts_itself_is_named_as_the_cause) {
+  plug_in();
+  {
+    Pipeline pipeline("v4l2dmabufsrc ! capsfilter name=filter ! video/x-raw,format=NV12 ! fakesink");
+    pipeline.set("filter", "caps", "video/x-raw,format=YUY2");
+    CHECK_HAS(pipeline.play().error().text, "the elements downstream have no format in common");
+  }
+  Pipeline pipeline(capturing());
+  const auto refuse = [](GstPad*, GstPadProbeInfo* info, gpointer) {
+    GstQuery* query = GST_PAD_PROBE_INFO_QUERY(info);
+    if (GST_QUERY_TYPE(query) != GST_QUERY_ACCEPT_CAPS) return GST_PAD_PROBE_OK;
+    gst_query_set_accept_caps_result(query, FALSE);
+    return GST_PAD_PROBE_HANDLED;
+  };
+  gst_pad_add_probe(pipeline.pad("out", "sink").get(), GST_PAD_PROBE_TYPE_QUERY_DOWNSTREAM, refuse, nullptr,
+                    nullptr);
+  const Report report = pipeline.play().error();
+  CHECK_HAS(report.text, "downstream refuses video/x-raw");
+}
+
+CASE(a_camera_that_takes_back_its_format_is_an_error) {
+  plug_in();
+  std::atomic<bool> agreed = false;
+  const Quirk fickle(kCamera, VIDIOC_S_FMT, [&](const Ioctl& call) { return agreed ? EINVAL : call.pass(); });
+  Pipeline pipeline(capturing());
+  pipeline.answer_allocation("src", [&](GstQuery* query) {
+    ask_for_rows(query, 16);
+    agreed = true;
+  });
+  CHECK_HAS(pipeline.play().error().text, "no longer grants the format");
+}
+
+CASE(an_output_that_refuses_a_format_it_lists_is_an_error) {
+  plug_in();
+  const Quirk refuses(kOutput, VIDIOC_S_FMT, EINVAL);
+  Feeder sink;
+  CHECK_EQ(sink.push(Picture()), GST_FLOW_NOT_NEGOTIATED);
+  CHECK_HAS(sink.error().text, "the device does not offer video/x-raw");
+  sink.take(GST_MESSAGE_WARNING);  // it tried a copy first
+}
+
+CASE(frames_that_the_sink_cannot_read_are_errors) {
+  plug_in();
+  const Picture picture("NV12");
+  const auto error_of = [&](const Ref<GstBuffer>& frame, bool with_caps) {
+    Feeder sink;
+    with_caps ? void(sink.set_caps(picture.caps())) : sink.send_segment();
+    CHECK(sink.push(frame) != GST_FLOW_OK);
+    sink.take(GST_MESSAGE_WARNING);
+    return sink.error().text;
+  };
+  CHECK_HAS(error_of(make_frame(picture), false), "it came before any caps");
+
+  const Ref<GstBuffer> speck = make_frame(picture, {.left = 2});
+  gst_buffer_get_video_crop_meta(speck.get())->width = 1;
+  CHECK_HAS(error_of(speck, true), "smaller than a chroma sample");
+
+  const Ref<GstBuffer> unmappable(gst_buffer_new());
+  gst_buffer_append_memory(unmappable.get(),
+                           gst_fd_allocator_alloc(Ref<GstAllocator>(gst_fd_allocator_new()).get(),
+                                                  open("/dev/null", O_RDONLY | O_CLOEXEC), picture.info.size,
+                                                  GST_FD_MEMORY_FLAG_NONE));
+  CHECK_HAS(error_of(unmappable, true), "cannot be mapped");
+
+  Feeder sink;
+  CHECK(!sink.set_caps("video/x-raw,format=NV12"));
+  CHECK_HAS(sink.error().text, "with a size");
+}
+
 }  // namespace test::errors

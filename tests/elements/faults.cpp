@@ -228,4 +228,27 @@ CASES(whichever_ioctl_fails_the_run_ends_well_or_with_a_clear_error_and_no_leak,
   if (variant == 2) sweep(kOutput, "videotestsrc" + frames + "v4l2dmabufsink sync=false", ENOMEM);
 }
 
+// Each has to wait for the frames that the driver has, and this driver never returns them.
+CASES(a_flush_in_the_middle_of_new_caps_or_a_first_use_of_the_pool_loses_neither, 2) {
+  plug_in();
+  const Picture next(variant == 0 ? "NV12" : "YUY2", 320, 240, 2);
+  Feeder sink("copy-policy=never");
+  std::optional<Quirk> silent(std::in_place, kOutput, VIDIOC_DQBUF, kSilent);
+  for (int i = 0; i < 2; i++) CHECK_EQ(sink.push(Picture()), GST_FLOW_OK);
+  const Ref<GstBufferPool> pool = sink.pool();
+  const Quirk draining(kOutput, VIDIOC_G_PARM);
+  auto frame = std::async(std::launch::async, [&] {
+    if (variant == 1) return draw_into(pool, next);
+    sink.set_caps(next.caps());
+    return make_frame(next);
+  });
+  eventually("the wait to begin", [&] { return draining.calls() > 0; });
+  sink.flush();
+  silent.reset();
+  const Ref<GstBuffer> drawn = frame.get();
+  for (int i = 0; i < 2; i++) CHECK_EQ(sink.push(drawn), GST_FLOW_OK);
+  expect_on_output(next);
+  gst_buffer_pool_set_active(pool.get(), FALSE);
+}
+
 }  // namespace test::faults

@@ -1,7 +1,7 @@
 element_suites = [
   'formats', 'faults', 'quirks', 'sink_layouts', 'sink_stream', 'main_job', 'source_buffers', 'stress',
   'timestamps', 'signals', 'unplug', 'source_caps', 'drop_in', 'errors', 'interop', 'compressed', 'provider',
-  'examples', 'consumers', 'specification',
+  'examples', 'consumers', 'specification', 'borrowing',
 ]
 
 element_sources = []
@@ -11,7 +11,8 @@ endforeach
 
 # The tests spend their time waiting for drivers, so they are built for a short compile.
 element_tests = executable('element-tests', element_sources, guest_support,
-  dependencies: [check_dep, core_dep, gst_app_dep, dependency('threads')],
+  dependencies: [check_dep, core_dep, gst_app_dep, dependency('gstreamer-controller-1.0', include_type: 'system'),
+    dependency('threads')],
   export_dynamic: true,
   override_options: ['optimization=0'])
 

@@ -144,4 +144,28 @@ CASE(a_new_tee_branch_restarts_nothing_and_loses_no_frame) {
   CHECK_EQ(cpu_access.count(), 0);
 }
 
+CASE(reduced_timings_give_the_ntsc_rate_where_the_driver_names_none) {
+  plug_in();
+  const Quirk no_get(kCamera, VIDIOC_G_PARM, ENOTTY);
+  const Quirk no_set(kCamera, VIDIOC_S_PARM, ENOTTY);
+  const Quirk no_list(kCamera, VIDIOC_ENUM_FRAMEINTERVALS, ENOTTY);
+  const auto reduce =
+      after<v4l2_dv_timings>([](auto& timings) { timings.bt.flags |= V4L2_DV_FL_REDUCED_FPS; });
+  const Quirk current(kCamera, VIDIOC_G_DV_TIMINGS, reduce);
+  const Quirk detected(kCamera, VIDIOC_QUERY_DV_TIMINGS, reduce);
+  CHECK_EQ(Pipeline(capturing()).play().pull().field("framerate"), "60000/1001");
+}
+
+CASE(without_orphaning_a_stop_ends_the_wait_for_old_frames) {
+  plug_in();
+  const Quirk old_kernel(kCamera, VIDIOC_REQBUFS, no_orphans());
+  Pipeline pipeline(capturing("", Picture().caps()));
+  const Frame held = pipeline.play().pull();
+  const Quirk stopped(kCamera, VIDIOC_STREAMOFF);
+  pipeline.set("filter", "caps", Picture("NV12").caps());
+  pipeline.await("the old queue to stop", [&] { return pipeline.discard_frames(), stopped.calls() > 0; });
+  pipeline.stop();
+  CHECK(!pipeline.has(GST_MESSAGE_ERROR));
+}
+
 }  // namespace test::signals

@@ -258,4 +258,41 @@ CASE(optional_caps_fields_and_any_frame_rate_are_accepted) {
   }
 }
 
+CASE(a_crop_that_the_driver_rounds_is_copied) {
+  plug_in();
+  const Quirk coarse(kOutput, VIDIOC_S_SELECTION,
+                     before<v4l2_selection>([](auto& selection) { selection.r.left &= ~63; }));
+  expect("YUY2", {.left = 16}, "crop");
+}
+
+CASE(a_driver_that_keeps_refusing_is_asked_less_and_less_often) {
+  plug_in();
+  const Picture picture;
+  const Ref<GstBuffer> frame = make_frame(picture);
+  int refusals = 0;
+  const Quirk picky(kOutput, VIDIOC_QBUF, [&](const Ioctl& call) {
+    const auto& buffer = call.as<v4l2_buffer>();
+    if (buffer.memory != V4L2_MEMORY_DMABUF || buffer.m.fd != fd_of(frame.get())) return call.pass();
+    refusals++;
+    return EFAULT;
+  });
+  Feeder sink;
+  sink.set_caps(picture.caps());
+  for (int i = 0; i < 16; i++) CHECK_EQ(sink.push(frame), GST_FLOW_OK);
+  expect_on_output(picture);
+  CHECK_EQ(sink.warning().copy_reason, "import-refused");
+  CHECK_EQ(refusals, 5);
+}
+
+CASE(a_progressive_frame_is_woven_for_an_output_that_would_take_it_as_two_fields) {
+  plug_in();
+  const Quirk fields_only(kOutput, Quirk::kEveryIoctl, editing_formats([](v4l2_format& format) {
+                            if (format.fmt.pix.field == V4L2_FIELD_NONE)
+                              format.fmt.pix.field = V4L2_FIELD_SEQ_TB;
+                          }));
+  Feeder sink("output=1 norm=PAL");
+  CHECK_EQ(sink.push(Picture("YUY2", 720, 576)), GST_FLOW_OK);
+  CHECK_EQ(Node(kOutput).mode().field, V4L2_FIELD_INTERLACED);
+}
+
 }  // namespace test::sink_layouts

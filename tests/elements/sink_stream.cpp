@@ -300,4 +300,19 @@ CASE(fields_colorimetry_and_timestamps_reach_the_driver) {
   CHECK_HAS(run("v4l2-ctl -d1 -X"), "Rec. 709");
 }
 
+CASE(a_pool_of_mapped_buffers_grows_inside_the_queue) {
+  plug_in();
+  const Picture picture;
+  Feeder sink("io-mode=mmap copy-policy=never");
+  sink.set_caps(picture.caps());
+  const Ref<GstBufferPool> pool = sink.pool();
+  CHECK(gst_buffer_pool_has_option(pool.get(), GST_BUFFER_POOL_OPTION_VIDEO_META));
+  std::vector<Ref<GstBuffer>> frames;
+  while (frames.size() < 7) frames.push_back(draw_into(pool, picture));
+  for (const Ref<GstBuffer>& frame : frames) CHECK_EQ(sink.push(frame), GST_FLOW_OK);
+  expect_on_output(picture);
+  CHECK(Node(kOutput).buffers() >= 7);
+  gst_buffer_pool_set_active(pool.get(), FALSE);
+}
+
 }  // namespace test::sink_stream

@@ -1,4 +1,7 @@
 // The source's memory: who may hold it, how the pool follows demand, and where else it can capture to.
+#include <sched.h>
+#include <sys/mount.h>
+
 #include "support/guest.hpp"
 
 namespace test::source_buffers {
@@ -269,6 +272,31 @@ CASE(a_frame_that_a_gpu_still_reads_is_not_given_to_the_driver) {
     for (int i = 0; i < 15; i++) CHECK(fd_of(pipeline.pull().buffer.get()) != fd);
   }
   pipeline.await("the buffer to be used again", [&] { return fd_of(pipeline.pull().buffer.get()) == fd; });
+}
+
+CASE(running_out_of_descriptors_while_growing_is_a_limit_like_any_other) {
+  plug_in();
+  const Pixels expected = camera_picture();
+  const Quirk few_files(kCamera, VIDIOC_EXPBUF, [](const Ioctl& call) {
+    return call.as<v4l2_exportbuffer>().index >= 5 ? EMFILE : call.pass();
+  });
+  Pipeline pipeline(capturing());
+  for (const Frame& frame : pipeline.play().pull(10)) CHECK(frame.pixels() == expected);
+  CHECK_EQ(pipeline.warning().copy_reason, "out-of-buffers");
+  CHECK(Node(kCamera).buffers() <= 6);
+}
+
+CASE(under_dmabuf_caps_with_no_heap_to_copy_into_it_warns_and_waits) {
+  plug_in();
+  // The heaps stay hidden from this process only.
+  CHECK_EQ(unshare(CLONE_NEWNS), 0);
+  mount("none", "/dev/dma_heap", "tmpfs", 0, nullptr);
+  CHECK(access("/dev/dma_heap/system", F_OK) != 0);
+  Pipeline pipeline(capturing("max-buffers=4", Picture().dmabuf_caps()));
+  pipeline.play().pull(4).clear();
+  CHECK_HAS(pipeline.warning().text, "waiting for frames to return");
+  CHECK(pipeline.pull().is_dmabuf());
+  CHECK_EQ(pipeline.stats("src").copied, 0);
 }
 
 }  // namespace test::source_buffers

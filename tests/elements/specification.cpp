@@ -108,11 +108,7 @@ CASE(a_compose_rectangle_that_changes_the_format_of_a_camera_is_noticed) {
   });
   const Quirk no_padding(kCamera, VIDIOC_S_SELECTION, resizing_format(V4L2_SEL_TGT_COMPOSE));
   Pipeline pipeline(capturing("", Picture("NV12").caps()));
-  pipeline.answer_allocation("src", [](GstQuery* query) {
-    const Ref<GstStructure> wish(
-        gst_structure_new("video-meta", "padding-bottom", G_TYPE_UINT, 16U, nullptr));
-    gst_query_add_allocation_meta(query, GST_VIDEO_META_API_TYPE, wish.get());
-  });
+  pipeline.answer_allocation("src", [](GstQuery* query) { ask_for_rows(query, 16); });
   CHECK(pipeline.play().pull().pixels() == expected);
 }
 

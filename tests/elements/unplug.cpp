@@ -142,4 +142,26 @@ CASE(a_pipeline_stops_and_ends_while_it_waits_for_a_device) {
   pipeline.await_end();
 }
 
+// A USB camera fails in ways of its own while it is being pulled out.
+CASE(any_failure_of_a_device_that_has_gone_is_reported_as_the_unplug) {
+  plug_in();
+  Pipeline pipeline("v4l2dmabufsrc ! fakesink");
+  pipeline.play().await_frames("src", 2);
+  const Quirk gone(kCamera, VIDIOC_QUERYCAP, ENODEV);
+  const Quirk garbled(kCamera, VIDIOC_DQBUF, EPROTO);
+  CHECK_HAS(pipeline.error().text, "VIDIOC_DQBUF failed: the device was disconnected");
+}
+
+CASE(a_device_that_returns_half_awake_is_tried_again) {
+  plug_in();
+  Pipeline pipeline("v4l2dmabufsrc reconnect=true input=2 ! fakesink");
+  pipeline.play().await_frames("src", 2);
+  const Quirk drowsy(kCamera, VIDIOC_G_INPUT, failing_at_first(2, ETIMEDOUT));
+  unplug(kCamera);
+  pipeline.await_message("v4l2dmabuf-reconnected");
+  pipeline.await_frames("src", 2);
+  CHECK(drowsy.calls() > 2);
+  CHECK_EQ(pipeline.stats("src").reconnects, 1);
+}
+
 }  // namespace test::unplugging

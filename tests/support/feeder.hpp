@@ -19,6 +19,7 @@ class Feeder : public Pipeline {
   // Sets the picture's caps if it has to, and pushes a frame of this shape.
   GstFlowReturn push(const Picture& picture, const Shape& shape = {});
   bool send(GstEvent* event) const { return gst_pad_push_event(pad_.get(), event) != FALSE; }
+  void send_segment() const;
   void flush();
   void end_flush();
   [[nodiscard]] Ref<GstQuery> allocation() const;
@@ -28,8 +29,6 @@ class Feeder : public Pipeline {
   [[nodiscard]] GstPad* pad() const { return pad_.get(); }
 
  private:
-  void send_segment() const;
-
   Ref<GstPad> pad_;
   std::string caps_;
 };

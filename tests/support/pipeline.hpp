@@ -52,6 +52,12 @@ inline void take_video_meta(GstQuery* query) {
   gst_query_add_allocation_meta(query, GST_VIDEO_META_API_TYPE, nullptr);
 }
 
+inline void ask_for_rows(GstQuery* query, guint padding) {
+  const Ref<GstStructure> wish(
+      gst_structure_new("video-meta", "padding-bottom", G_TYPE_UINT, padding, nullptr));
+  gst_query_add_allocation_meta(query, GST_VIDEO_META_API_TYPE, wish.get());
+}
+
 class Pipeline {
  public:
   // The plugin's elements are named "src" and "sink", unless the description names them.

@@ -38,4 +38,17 @@ CASE(tiles_are_planned_with_strides_in_bytes) {
   CHECK(device_layout(tiled(), plans.begin()->setup.format) == frame);
 }
 
+CASE(tiles_cannot_be_cropped_at_the_left) {
+  const Video video{.format = &tiled(), .size = {16, 8}};
+  const Layout layout = default_layout(tiled(), video.size);
+  const Ref<GstBuffer> frame = numbered(layout.bytes_in(0));
+  std::string refusal;
+  try {
+    copy_picture(FrameView(frame.get(), video), {4, 0, {12, 8}}, numbered(layout.bytes_in(0)).get(), layout);
+  } catch (const Error& error) {
+    refusal = error.what();
+  }
+  CHECK_HAS(refusal, "tiles cannot be cropped");
+}
+
 }  // namespace test::tiles
