@@ -57,9 +57,26 @@ void settle(Pipeline& pipeline) {
   pipeline.await_frames("sink", 2);
 }
 
-void act(Pipeline& pipeline, std::mt19937& random) {
+struct Scenario {
+  const char* source;
+  const char* sink = "";
+  Api api = kSinglePlanar;
+
+  [[nodiscard]] bool has_camera() const { return g_str_has_prefix(source, "v4l2dmabufsrc"); }
+  [[nodiscard]] bool reconnects() const { return g_str_equal(sink, "reconnect=true"); }
+};
+
+constexpr auto kScenarios = std::to_array<Scenario>({
+    {"v4l2dmabufsrc", "", kMultiPlanar},
+    {"v4l2dmabufsrc io-mode=dmabuf-import"},
+    {"videotestsrc name=src is-live=true"},
+    {"videotestsrc name=src is-live=true", "io-mode=mmap"},
+    {"v4l2dmabufsrc reconnect=true latest-frame=true", "reconnect=true"},
+});
+
+void act(Pipeline& pipeline, const Scenario& scenario, std::mt19937& random) {
   const auto pick = [&](const auto& choices) { return choices[random() % choices.size()]; };
-  const unsigned action = random() % 8;
+  const unsigned action = random() % 9;
   if (action == 0) pipeline.set_state(pick(std::array{GST_STATE_NULL, GST_STATE_READY}));
   if (action == 1) pipeline.set_state(GST_STATE_PAUSED);
   if (action == 2) gst_pad_push_event(pipeline.pad("sink", "sink").get(), gst_event_new_reconfigure());
@@ -74,6 +91,17 @@ void act(Pipeline& pipeline, std::mt19937& random) {
     gst_element_send_event(pipeline["src"], gst_event_new_flush_stop(FALSE));
     settle(pipeline);
   }
+  if (action == 6) {
+    // It restarts that element's queue.
+    const char* element = scenario.has_camera() ? pick(std::array{"src", "sink"}) : "sink";
+    pipeline.set(element, "force-aspect-ratio", pick(std::array{"true", "false"}));
+  }
+  if (action == 7 && scenario.reconnects()) {
+    settle(pipeline);
+    const std::string device = pick(std::array{kCamera, kOutput});
+    eventually("the device to be back", [&] { return access(device.c_str(), F_OK) == 0; });
+    unplug(device);
+  }
   pipeline.play();
   if (random() % 2 == 0) pipeline.await_frames("sink", 1 + random() % 3);
 }
@@ -83,27 +111,26 @@ unsigned setting(const char* name, unsigned usual) {
   return value != nullptr ? std::stoul(value) : usual;
 }
 
-CASES(the_stream_survives_and_leaks_nothing, 3) {
-  plug_in({variant == 0 ? kMultiPlanar : kSinglePlanar});
-  const std::array sources{"v4l2dmabufsrc", "v4l2dmabufsrc io-mode=dmabuf-import",
-                           "videotestsrc name=src is-live=true"};
+CASES(the_stream_survives_and_leaks_nothing, kScenarios.size()) {
+  const Scenario& scenario = kScenarios[variant];
+  plug_in({scenario.api});
   const unsigned seed = setting("STRESS_SEED", 1) + variant;
   std::mt19937 random(seed);
   {
-    Pipeline pipeline(
-        text(sources[variant], " ! capsfilter name=filter caps=", Picture("YUY2", 64, 48).caps(),
-             " caps-change-mode=delayed ! queue max-size-buffers=3 ! v4l2dmabufsink sync=false"));
+    Pipeline pipeline(text(
+        scenario.source, " ! capsfilter name=filter caps=", Picture("YUY2", 64, 48).caps(),
+        " caps-change-mode=delayed ! queue max-size-buffers=3 ! v4l2dmabufsink sync=false ", scenario.sink));
     const Hoarder hoarder(pipeline.pad("sink", "sink"));
     std::jthread observer([&](const std::stop_token& stop) {
       for (; !stop.stop_requested(); std::this_thread::sleep_for(std::chrono::milliseconds(20))) {
         look_at(pipeline, "sink", "sink");
-        if (variant < 2) look_at(pipeline, "src", "src");
+        if (scenario.has_camera()) look_at(pipeline, "src", "src");
       }
     });
     pipeline.play();
     for (unsigned round = 0; round < setting("STRESS_ROUNDS", 60); round++) {
       note(text("seed ", seed, ", round ", round));
-      act(pipeline, random);
+      act(pipeline, scenario, random);
     }
     pipeline.await_frames("sink", 5);
     observer = {};
