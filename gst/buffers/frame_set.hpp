@@ -78,6 +78,7 @@ class FrameSet : public std::enable_shared_from_this<FrameSet> {
 
   // The frame that has been back the longest, or null.
   [[nodiscard]] Frame* idle();
+  // Needs no lock from a caller that holds one of the frame's memories.
   [[nodiscard]] bool has_lent(const Frame& frame) const { return frame.lender_.get() == this; }
   [[nodiscard]] size_t size() const { return frames_.size(); }
   [[nodiscard]] size_t lent() const { return lent_; }

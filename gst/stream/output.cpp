@@ -146,18 +146,22 @@ bool Output::propose_allocation(GstQuery* query) {
 
   const guint size = default_layout(*video->format, video->buffer_size()).bytes_in(0);
   const guint held = depth + 1;  // and the one that waits for its turn
-  Ref<GstBufferPool> pool;
-  if (need_pool && !video->format->compressed() && settings.io_mode != IoMode::DmaBufImport) {
-    pool = make_upstream_pool([link = link_](const FrameOrder& order) {
-      const std::lock_guard linked(link->mutex);
-      return link->output != nullptr ? link->output->supply(order) : nullptr;
-    });
-    GstStructure* config = gst_buffer_pool_get_config(pool.get());
-    gst_buffer_pool_config_set_params(config, caps, size, held, 0);
-    gst_buffer_pool_set_config(pool.get(), config);
-  }
-  gst_query_add_allocation_pool(query, pool.get(), size, held, 0);
+  const bool offers_pool =
+      need_pool && !video->format->compressed() && settings.io_mode != IoMode::DmaBufImport;
+  gst_query_add_allocation_pool(query, offers_pool ? make_pool(caps, size, held).get() : nullptr, size, held,
+                                0);
   return true;
+}
+
+Ref<GstBufferPool> Output::make_pool(GstCaps* caps, guint frame_size, guint count) const {
+  Ref<GstBufferPool> pool = make_upstream_pool([link = link_](const FrameOrder& order) {
+    const std::lock_guard linked(link->mutex);
+    return link->output != nullptr ? link->output->supply(order) : nullptr;
+  });
+  GstStructure* config = gst_buffer_pool_get_config(pool.get());
+  gst_buffer_pool_config_set_params(config, caps, frame_size, count, 0);
+  gst_buffer_pool_set_config(pool.get(), config);
+  return pool;
 }
 
 std::shared_ptr<FrameSet> Output::supply(FrameOrder order) {

@@ -48,6 +48,7 @@ class Output {
   bool find_device();
   void report_delay(const Device& device);
   void note_refusal(Handle& handle, const GstCaps* caps);
+  [[nodiscard]] Ref<GstBufferPool> make_pool(GstCaps* caps, guint frame_size, guint count) const;
   std::shared_ptr<FrameSet> supply(FrameOrder order);
 
   GstBaseSink* element_;

@@ -12,8 +12,8 @@ class NodeWatch {
  public:
   struct Changes {
     std::set<std::string> gone;
-    std::set<std::string>
-        settled;  // new or changed, long enough ago for udev to have set its rights and links
+    // New or changed, long enough ago for udev to have set its rights and links.
+    std::set<std::string> settled;
   };
 
   NodeWatch();

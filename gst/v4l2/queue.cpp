@@ -10,8 +10,8 @@
 namespace v4l2dmabuf {
 namespace {
 
-constexpr uint32_t kIndexLimit =
-    1024;  // far above any video queue; bounds what a driver can make us allocate
+// Far above any video queue; bounds what a driver can make us allocate.
+constexpr uint32_t kIndexLimit = 1024;
 constexpr uint32_t kStrayLimit = 3;
 constexpr int64_t kNanoseconds = 1'000'000'000;
 

@@ -102,8 +102,8 @@ CASE(kmssink_imports_the_frames) {
 }
 
 // Mesa's software renderer imports in two ways. With no DRM device it maps the dma-buf itself, and the pixels
-// can be judged. Through vgem the kernel sees an import, but then refuses Mesa a mapping of it, so the
-// picture is blank.
+// can be judged. Through vgem the kernel sees an import, but then refuses Mesa a mapping of it, so nothing
+// can be drawn.
 CASES(glupload_imports_the_frames, 2) {
   need_slow("glupload");
   plug_in();
