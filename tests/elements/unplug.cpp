@@ -110,15 +110,17 @@ CASE(a_producer_that_draws_into_the_pool_carries_on_through_an_unplug) {
 
 CASE(the_device_is_found_under_another_number_and_no_other_is_taken) {
   plug_in();
-  Pipeline pipeline("v4l2dmabufsrc reconnect=true ! fakesink enable-last-sample=false");
+  // It is vivid's second instance, so that the first has taken its old number by the time that it returns.
+  Pipeline pipeline("v4l2dmabufsrc device=" + kMonitor +
+                    " reconnect=true ! fakesink enable-last-sample=false");
   pipeline.play().await_frames("src", 2);
   remove_nodes();
   pipeline.await_message(kGone);
   unload_drivers();
-  run("modprobe vivid n_devs=2 node_types=0x1,0x1 vid_cap_nr=7,0 num_inputs=1,1 input_types=3,3");
+  run("modprobe vivid n_devs=2 node_types=0x1,0x1 vid_cap_nr=2,7 num_inputs=1,1 input_types=3,3");
   CHECK_EQ(pipeline.await_message(kBack).device, "/dev/video7");
   pipeline.await_frames("src", 2);
-  CHECK_EQ(Node("/dev/video0").buffers(), 0);
+  CHECK_EQ(Node(kMonitor).buffers(), 0);
 }
 
 CASE(devices_that_are_absent_at_start_are_waited_for) {
