@@ -13,6 +13,7 @@ endforeach
 element_tests = executable('element-tests', element_sources, guest_support,
   dependencies: [check_dep, core_dep, gst_app_dep, dependency('gstreamer-controller-1.0', include_type: 'system'),
     dependency('threads')],
+  link_whole: sanitizer_support,
   export_dynamic: true,
   override_options: ['optimization=0'])
 

@@ -41,12 +41,12 @@ GstFlowReturn Feeder::push(const Picture& picture, const Shape& shape) {
   return push(make_frame(picture, shape));
 }
 
-void Feeder::flush() {
+void Feeder::flush() const {
   send(gst_event_new_flush_start());
   end_flush();
 }
 
-void Feeder::end_flush() {
+void Feeder::end_flush() const {
   send(gst_event_new_flush_stop(TRUE));
   send_segment();
 }

@@ -20,8 +20,8 @@ class Feeder : public Pipeline {
   GstFlowReturn push(const Picture& picture, const Shape& shape = {});
   bool send(GstEvent* event) const { return gst_pad_push_event(pad_.get(), event) != FALSE; }
   void send_segment() const;
-  void flush();
-  void end_flush();
+  void flush() const;
+  void end_flush() const;
   [[nodiscard]] Ref<GstQuery> allocation() const;
   // Configures and starts the pool that the sink offers.
   [[nodiscard]] Ref<GstBufferPool> pool() const;

@@ -6,6 +6,7 @@ check_dep = declare_dependency(link_whole: check, include_directories: support_i
 
 guest_support = files('drivers.cpp', 'feeder.cpp', 'frames.cpp', 'kernel.cpp', 'node.cpp', 'picture.cpp', 'pipeline.cpp',
   'quirk.cpp', 'rig.cpp')
-if get_option('b_sanitize') == 'thread'
-  guest_support += files('thread_sanitizer.cpp')
-endif
+# A target in every build, so that the linter sees it.
+thread_sanitizer = static_library('thread-sanitizer', 'thread_sanitizer.cpp', dependencies: gst_deps,
+  build_by_default: false)
+sanitizer_support = get_option('b_sanitize') == 'thread' ? [thread_sanitizer] : []

@@ -3,9 +3,12 @@
 // gives them to the libraries and the plugin. Each announces only an order that the real one guarantees.
 #include <dlfcn.h>
 #include <gst/gst.h>
-#include <sanitizer/tsan_interface.h>
 
 #include <atomic>
+
+// Their header does not come with clang-tidy.
+extern "C" void __tsan_acquire(void* address);
+extern "C" void __tsan_release(void* address);
 
 #define REAL(function) \
   static const auto real = reinterpret_cast<decltype(&(function))>(dlsym(RTLD_NEXT, #function))
