@@ -1,12 +1,11 @@
 // The work of GstBaseSink that a frame straight from v4l2dmabufsrc can do without.
 //
-// - The processing deadline is time set aside for decoders and converters. With none upstream, each frame
-// would
-//   only sleep through it.
-// - A QoS event after every frame is an eighth of the cost of camera to output, and a frame that is on time
-// has
-//   nothing to tell a camera. QoS can only be switched as a whole, so it is off from such a frame's render to
-//   the next frame's arrival. A frame that is dropped for being late is never rendered, and so has its event.
+// The processing deadline is time set aside for decoders and converters. With none upstream, each frame would
+// only sleep through it.
+//
+// A QoS event after every frame is an eighth of the cost of camera to output, and a frame that is on time has
+// nothing to tell a camera. QoS can only be switched as a whole, so it is off from such a frame's render to
+// the next frame's arrival. A frame that is dropped for being late is never rendered, and so has its event.
 #pragma once
 
 #include <gst/base/gstbasesink.h>

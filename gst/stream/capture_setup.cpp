@@ -16,6 +16,11 @@ bool expressible(uint32_t field) {
   return !V4L2_FIELD_IS_SEQUENTIAL(field);
 }
 
+// False if the driver has granted another size altogether.
+bool only_padded(Size granted, const Video& video) {
+  return pads(granted, video.buffer_size()) && !video.format->compressed();
+}
+
 // The field order to ask for: the current one if the peer takes it, else the peer's.
 uint32_t field_for(const ModeChoice& choice, uint32_t current) {
   if (choice.video.form == Form::Alternate) return V4L2_FIELD_ALTERNATE;
@@ -141,9 +146,9 @@ bool CaptureSetup::set_mode(const Video& wish) {
     // After an I/O error, another mode would only hide the fault.
     if (error.fault() != Fault::Format) throw;
   }
-  // What is larger by more than padding is another size. A driver that cannot compose only pads.
-  const bool padded = pads(granted_.size, wish.buffer_size()) && !wish.format->compressed();
-  if (granted_.fourcc == request_.fourcc) compose(padded ? wish.buffer_size() : granted_.size);
+  // A driver that cannot compose only pads.
+  if (granted_.fourcc == request_.fourcc)
+    compose(only_padded(granted_.size, wish) ? wish.buffer_size() : granted_.size);
   const bool usable = granted_.fourcc == request_.fourcc && expressible(granted_.field) &&
                       device_layout(*wish.format, granted_);
   if (!usable) video_ = {};
@@ -159,7 +164,7 @@ void CaptureSetup::describe(const Video& wish, const GstCaps* asked) {
     const bool bottom_first = (get_standard(device_) & V4L2_STD_525_60) != 0;
     video_.field = bottom_first ? V4L2_FIELD_INTERLACED_BT : V4L2_FIELD_INTERLACED_TB;
   }
-  if (!pads(granted_.size, video_.buffer_size()) || wish.format->compressed()) {
+  if (!only_padded(granted_.size, video_)) {
     video_.size = {granted_.size.width, granted_.size.height * (alternate ? 2 : 1)};
   }
 

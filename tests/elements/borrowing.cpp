@@ -39,6 +39,8 @@ class Borrower : public Pipeline {
     });
   }
 
+  ~Borrower() { stop(); }  // before `pool` goes
+
   // The source must say why it gives up the pool, and carry on with the right picture.
   void expect_fallback(const std::string& cause, const Pixels& expected) {
     play().await("a warning", [&] { return discard_frames(), has(GST_MESSAGE_WARNING); });

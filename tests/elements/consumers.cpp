@@ -119,9 +119,12 @@ CASES(glupload_imports_the_frames, 2) {
   const auto imports = KernelProbe::imports();
   const auto cpu_access = KernelProbe::cpu_access();
   // The shader draws the frame into a texture of Mesa's own.
-  Pipeline pipeline(text("v4l2dmabufsrc copy-policy=never ! ", Picture("RGBA").caps(), " ! glupload ! ",
+  Pipeline pipeline(text("v4l2dmabufsrc copy-policy=never ! ", Picture("RGBA").caps(),
+                         " ! glupload name=upload ! ",
                          through_vgem ? "" : "glshader ! gldownload ! video/x-raw,format=RGBA ! ", kAppSink));
   for (const Frame& frame : pipeline.play().pull(3)) CHECK(through_vgem || frame.pixels() == expected);
+  CHECK_HAS(to_string(Ref<GstCaps>(gst_pad_get_current_caps(pipeline.pad("upload", "src").get())).get()),
+            "memory:GLMemory");
   CHECK_EQ(imports.count() > 0, through_vgem);
   CHECK_EQ(cpu_access.count(), 0);
 }

@@ -27,10 +27,6 @@ void on_both(unsigned long request, const Quirk::Handler& handler, Where where =
   with(kOutput, request, handler, "", where);
 }
 
-Quirk::Handler lacking(const std::set<unsigned long>& requests) {
-  return [requests](const Ioctl& call) { return requests.contains(call.request) ? ENOTTY : call.pass(); };
-}
-
 std::string error_with(const std::string& node, unsigned long request, const Quirk::Handler& handler) {
   const Resources before = Resources::now();
   const Quirk quirk(node, request, handler);

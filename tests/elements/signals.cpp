@@ -146,9 +146,8 @@ CASE(a_new_tee_branch_restarts_nothing_and_loses_no_frame) {
 
 CASE(reduced_timings_give_the_ntsc_rate_where_the_driver_names_none) {
   plug_in();
-  const Quirk no_get(kCamera, VIDIOC_G_PARM, ENOTTY);
-  const Quirk no_set(kCamera, VIDIOC_S_PARM, ENOTTY);
-  const Quirk no_list(kCamera, VIDIOC_ENUM_FRAMEINTERVALS, ENOTTY);
+  const Quirk no_rates(kCamera, Quirk::kEveryIoctl,
+                       lacking({VIDIOC_G_PARM, VIDIOC_S_PARM, VIDIOC_ENUM_FRAMEINTERVALS}));
   const auto reduce =
       after<v4l2_dv_timings>([](auto& timings) { timings.bt.flags |= V4L2_DV_FL_REDUCED_FPS; });
   const Quirk current(kCamera, VIDIOC_G_DV_TIMINGS, reduce);

@@ -197,9 +197,8 @@ CASE(the_processing_deadline_stays_for_other_producers_and_when_the_user_sets_it
 
 CASE(a_variable_frame_rate_has_a_latency_too) {
   plug_in();
-  const Quirk no_get(kCamera, VIDIOC_G_PARM, ENOTTY);
-  const Quirk no_set(kCamera, VIDIOC_S_PARM, ENOTTY);
-  const Quirk no_list(kCamera, VIDIOC_ENUM_FRAMEINTERVALS, ENOTTY);
+  const Quirk no_rates(kCamera, Quirk::kEveryIoctl,
+                       lacking({VIDIOC_G_PARM, VIDIOC_S_PARM, VIDIOC_ENUM_FRAMEINTERVALS}));
   Pipeline pipeline(capturing("input=2"));
   const Frame frame = pipeline.play().pull();
   CHECK_EQ(frame.field("framerate"), "0/1");

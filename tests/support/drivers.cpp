@@ -9,6 +9,10 @@ Quirk::Handler editing_formats(std::function<void(v4l2_format&)> edit) {
   };
 }
 
+Quirk::Handler lacking(const std::set<unsigned long>& requests) {
+  return [requests](const Ioctl& call) { return requests.contains(call.request) ? ENOTTY : call.pass(); };
+}
+
 Quirk::Handler fixed_stride(uint32_t stride) {
   return editing_formats([stride](v4l2_format& format) { format.fmt.pix.bytesperline = stride; });
 }

@@ -1,12 +1,16 @@
 // Habits of other drivers that more than one suite imitates.
 #pragma once
 
+#include <set>
+
 #include "support/quirk.hpp"
 
 namespace test {
 
 // For every ioctl: calls `edit` on the argument of S_FMT and TRY_FMT before the driver sees it.
 Quirk::Handler editing_formats(std::function<void(v4l2_format&)> edit);
+// For every ioctl: the driver does not know these.
+Quirk::Handler lacking(const std::set<unsigned long>& requests);
 // For every ioctl, on the single-planar API: the stride is always this one.
 Quirk::Handler fixed_stride(uint32_t stride);
 // For VIDIOC_ENUM_FMT: lists this fourcc as one that nobody knows.
