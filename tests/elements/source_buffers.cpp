@@ -20,6 +20,11 @@ const GstVideoMeta& meta_of(const Frame& frame) {
 CASES(an_application_holds_24_dmabufs_and_none_changes, 2) {
   plug_in({kApis[variant]});
   number_the_frames();
+  // vivid numbers frames by the clock, so on a busy machine two can be alike. The source drops a flagged one.
+  const Quirk no_twins(kCamera, VIDIOC_DQBUF, after<v4l2_buffer>([last = UINT32_MAX](auto& buffer) mutable {
+                         if (std::exchange(last, buffer.sequence) == buffer.sequence)
+                           buffer.flags |= V4L2_BUF_FLAG_ERROR;
+                       }));
   Pipeline pipeline(capturing("copy-policy=never"));
   pipeline.answer_allocation("src", take_video_meta);
   pipeline.play();
