@@ -1,8 +1,8 @@
 # Each folder includes only those listed before it, and source and sink never include each other.
 core_sources = files(
   'v4l2/connector.cpp', 'v4l2/controls.cpp', 'v4l2/device.cpp', 'v4l2/dmabuf.cpp', 'v4l2/error.cpp',
-  'v4l2/format.cpp', 'v4l2/modes.cpp', 'v4l2/node_watch.cpp', 'v4l2/nodes.cpp', 'v4l2/queue.cpp',
-  'v4l2/signal.cpp', 'v4l2/video_device.cpp', 'v4l2/waiter.cpp',
+  'v4l2/format.cpp', 'v4l2/habits.cpp', 'v4l2/modes.cpp', 'v4l2/node_watch.cpp', 'v4l2/nodes.cpp',
+  'v4l2/queue.cpp', 'v4l2/signal.cpp', 'v4l2/video_device.cpp', 'v4l2/waiter.cpp',
   'media/bus_format.cpp', 'media/graph.cpp', 'media/media_device.cpp', 'media/offers.cpp',
   'media/open_graph.cpp', 'media/pads.cpp', 'media/paths.cpp', 'media/pipeline.cpp', 'media/planner.cpp',
   'media/sensor_rate.cpp', 'media/sensors.cpp', 'media/subdevice.cpp', 'media/survey.cpp',

@@ -19,7 +19,7 @@ constexpr uint32_t kDeepestGuess = 4;
 
 uint32_t queue_depth(const VideoDevice& device, const Settings& settings) {
   // A display returns a frame only when it has the next.
-  const int32_t usual = device.info().is_loopback() ? 1 : 2;
+  const int32_t usual = device.has(Habit::DeliversAtOnce) ? 1 : 2;
   const int32_t minimum = get_control(device, V4L2_CID_MIN_BUFFERS_FOR_OUTPUT).value_or(0);
   const auto needed = static_cast<uint32_t>(std::clamp(minimum, usual, VIDEO_MAX_FRAME));
   return std::min(std::max(needed, settings.min_buffers), settings.buffer_limit());
@@ -33,7 +33,7 @@ OutputQueue::~OutputQueue() {
 }
 
 bool OutputQueue::pinned() const {
-  return importer_ && importer_->queue().streaming() && device_.info().is_gadget();
+  return importer_ && importer_->queue().streaming() && device_.has(Habit::StartsWithHost);
 }
 
 const AppliedConfig& OutputQueue::try_config(const FormatConfig& config) {

@@ -78,7 +78,7 @@ bool CaptureStream::reconsider(const DownstreamAllocation& allocation) {
     always_copy_ = misfit;
     make_copies_for_importer(allocation, *misfit);
   }
-  if (device_.info().is_loopback()) always_copy_ = CopyReason::DriverReusesBuffers;
+  if (device_.has(Habit::ReusesBuffers)) always_copy_ = CopyReason::DriverReusesBuffers;
   const PlaneSizes needed = allocation.plane_sizes(negotiator_.format());
   return std::ranges::equal(needed, sizes_, std::less_equal()) &&
          (separate_planes_ || !allocation.params.separate_planes);

@@ -32,14 +32,13 @@ QueueSupport QueueSupport::guess(const VideoDevice& device) {
   exported.type = device.type();
   exported.index = UINT32_MAX;
   const bool exports = device.attempt(VIDIOC_EXPBUF, &exported) != ENOTTY;
-  return {exports, exports || device.info().is_gadget(), exports};
+  return {exports, exports || device.has(Habit::ImportsWithoutExport), exports};
 }
 
 QueueSupport QueueSupport::of(const VideoDevice& device) {
   const QueueSupport guessed = guess(device);
   const bool exports = guessed.exports;
-  // v4l2loopback 0.12 resets every program's buffers on any REQBUFS.
-  if (device.info().is_loopback()) return {exports};
+  if (device.has(Habit::QueueHasNoOwner)) return guessed;
   // CREATE_BUFS reports the same capabilities, but uvcvideo then locks every other handle out.
   RequestBuffers request = buffers_request(device, V4L2_MEMORY_MMAP, 0);
   if (device.attempt(VIDIOC_REQBUFS, &request) == EBUSY) return guessed;
@@ -52,7 +51,7 @@ QueueSupport QueueSupport::of(const VideoDevice& device) {
 }
 
 void require_idle_queue(const VideoDevice& device) {
-  if (device.info().is_loopback()) return;
+  if (device.has(Habit::QueueHasNoOwner)) return;
   // Drivers older than videobuf2 refuse a count of zero, which says nothing about owners.
   RequestBuffers request = buffers_request(device, V4L2_MEMORY_MMAP, 0);
   device.ask(VIDIOC_REQBUFS, &request);
@@ -262,9 +261,8 @@ std::optional<V4l2Buffer> Queue::dequeue() {
     if (code == EAGAIN) break;
     if (code != 0) throw ioctl_error(VIDIOC_DQBUF, code);
     if (!is_queued(request.raw.index)) {
-      // v4l2loopback returns the next buffer of its ring even if it is not queued, so ask again. From any
-      // other driver, this answer means that it has lost track of a buffer.
-      if (!device_->info().is_loopback()) break;
+      // Unless the driver goes round a ring, this answer means that it has lost track of a buffer.
+      if (!device_->has(Habit::ReusesBuffers)) break;
       continue;
     }
     states_[request.raw.index] = State::Idle;

@@ -60,11 +60,11 @@ void VideoDevice::read_info() {
            .version = answer.version,
            .capabilities = answer.capabilities,
            .node_capabilities = per_node ? answer.device_caps : answer.capabilities};
+  habits_ = Habits::of(info_.driver);
 }
 
 void VideoDevice::choose_type() {
-  // With exclusive_caps=1, v4l2loopback is an output until it has a writer, and a camera from then on.
-  if (info_.is_loopback() && !info_.faces(direction_)) {
+  if (has(Habit::NeedsWriter) && !info_.faces(direction_)) {
     throw captures() ? no_writer() : Error::from_errno("writing to the virtual camera", EBUSY);
   }
   if (!info_.faces(direction_)) {
@@ -84,7 +84,7 @@ void VideoDevice::choose_type() {
 }
 
 void VideoDevice::require_writer() const {
-  if (!info_.is_loopback()) return;
+  if (!has(Habit::NeedsWriter)) return;
   std::string state;
   if (std::ifstream(sysfs_path(path()) + "/state") >> state) {
     if (state != "capture") throw no_writer();

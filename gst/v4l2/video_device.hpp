@@ -5,6 +5,7 @@
 #include <string>
 
 #include "v4l2/device.hpp"
+#include "v4l2/habits.hpp"
 
 namespace v4l2dmabuf {
 
@@ -18,10 +19,6 @@ struct DeviceInfo {
 
   [[nodiscard]] bool faces(Direction direction) const;
   [[nodiscard]] bool memory_to_memory() const;
-  // v4l2loopback has no dma-bufs, and goes round a ring of buffers whether they are queued or not.
-  [[nodiscard]] bool is_loopback() const { return driver == "v4l2 loopback"; }
-  // The UVC gadget's VIDIOC_STREAMOFF disables its USB endpoint until the host selects it again.
-  [[nodiscard]] bool is_gadget() const { return driver == "g_uvc"; }
 };
 
 class VideoDevice : public Device {
@@ -34,6 +31,7 @@ class VideoDevice : public Device {
   void require_writer() const;
 
   [[nodiscard]] const DeviceInfo& info() const { return info_; }
+  [[nodiscard]] bool has(Habit habit) const { return habits_.has(habit); }
   [[nodiscard]] bool captures() const { return direction_ == Direction::Capture; }
   [[nodiscard]] bool multiplanar() const { return V4L2_TYPE_IS_MULTIPLANAR(type_); }
   [[nodiscard]] v4l2_buf_type type() const { return type_; }
@@ -48,6 +46,7 @@ class VideoDevice : public Device {
 
   Direction direction_;
   DeviceInfo info_;
+  Habits habits_;
   v4l2_buf_type type_ = V4L2_BUF_TYPE_VIDEO_CAPTURE;
 };
 

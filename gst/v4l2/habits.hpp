@@ -1,0 +1,32 @@
+// What is known of a driver by its name alone. Other code asks for a habit, never for a name. A habit that
+// can be observed is observed, and has no place here.
+#pragma once
+
+#include <cstdint>
+#include <string_view>
+
+namespace v4l2dmabuf {
+
+enum class Habit : uint8_t {
+  NeedsWriter,           // it captures only what another program writes to it
+  ReusesBuffers,         // it goes round a ring of buffers whether they are queued or not
+  QueueHasNoOwner,       // any handle's VIDIOC_REQBUFS acts on every program's buffers
+  TryingSetsFormat,      // VIDIOC_TRY_FMT does what VIDIOC_S_FMT does
+  DeliversAtOnce,        // an output that waits for no refresh, and keeps no frame on show
+  FeedsReaders,          // an output that is somebody's camera
+  ImportsWithoutExport,  // it takes dma-bufs, although it has no VIDIOC_EXPBUF
+  StartsWithHost,        // its queue may run only while a USB host streams, and must then keep running
+};
+
+class Habits {
+ public:
+  static Habits of(std::string_view driver);
+  [[nodiscard]] bool has(Habit habit) const { return (bits_ & bit(habit)) != 0; }
+
+ private:
+  static constexpr uint64_t bit(Habit habit) { return uint64_t{1} << static_cast<unsigned>(habit); }
+
+  uint64_t bits_ = 0;
+};
+
+}  // namespace v4l2dmabuf
