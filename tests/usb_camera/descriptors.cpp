@@ -72,7 +72,8 @@ Bytes format_of(const Model& model, Format format) {
   if (format == kMjpeg) {
     all.add(video_class(UVC_VS_FORMAT_MJPEG, Writer().u8({format, count, 1, 1, 0, 0, 0, 0})));
   } else {
-    const Bytes guid{'Y', 'U', 'Y', '2', 0, 0, 0x10, 0, 0x80, 0, 0, 0xaa, 0, 0x38, 0x9b, 0x71};
+    Bytes guid{0, 0, 0, 0, 0, 0, 0x10, 0, 0x80, 0, 0, 0xaa, 0, 0x38, 0x9b, 0x71};
+    std::ranges::copy(model.habits.fourcc, guid.begin());
     all.add(video_class(UVC_VS_FORMAT_UNCOMPRESSED,
                         Writer().u8({format, count}).add(guid).u8({16, 1, 0, 0, 0, 0})));
   }

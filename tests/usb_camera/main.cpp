@@ -27,20 +27,31 @@ Model read_options(int argc, char** argv) {
   Model model;
   Habits& habits = model.habits;
   g_auto(GStrv) jpegs = nullptr;
+  g_autofree char* fourcc = nullptr;
   const auto number = [](const char* name, int& value, const char* help) {
     return GOptionEntry{name, 0, 0, G_OPTION_ARG_INT, &value, help, "N"};
+  };
+  const auto flag = [](const char* name, int& value, const char* help) {
+    return GOptionEntry{name, 0, 0, G_OPTION_ARG_NONE, &value, help, nullptr};
   };
   const std::array entries{
       GOptionEntry{"jpeg", 0, 0, G_OPTION_ARG_FILENAME_ARRAY, static_cast<void*>(&jpegs),
                    "Add an MJPEG mode that sends this picture", "FILE"},
       GOptionEntry{"serial", 0, 0, G_OPTION_ARG_STRING, static_cast<void*>(&habits.serial),
                    "The serial number; none by default", "TEXT"},
-      GOptionEntry{"iso", 0, 0, G_OPTION_ARG_NONE, &habits.isochronous, "Use isochronous transfers, not bulk",
-                   nullptr},
+      GOptionEntry{"fourcc", 0, 0, G_OPTION_ARG_STRING, static_cast<void*>(&fourcc),
+                   "Another name for the raw format, with two bytes a pixel, such as 'Z16 '", "CODE"},
+      flag("iso", habits.isochronous, "Use isochronous transfers, not bulk"),
+      flag("no-eof", habits.no_eof, "Never flag a frame's last payload"),
+      flag("forgetful", habits.forgetful, "Put every control back to its default when a stream starts"),
       number("port", habits.port, "The USB port; each camera needs its own"),
       number("readout", habits.readout, "Percent of a frame's time that sending it takes; 75 by default"),
       number("dim", habits.dim, "Send 1/N of the agreed rate while exposure is automatic"),
       number("probe-delay", habits.probe_delay, "Milliseconds that each probe takes"),
+      number("first-delay", habits.first_delay, "Milliseconds before a stream's first frame"),
+      number("padding", habits.padding, "Zeros after each JPEG"),
+      number("bad-first", habits.bad_first,
+             "Garble a stream's first JPEG: 1 from its start, 2 after its marker"),
       number("error-every", habits.error_every, "Flag every Nth frame as damaged"),
       number("short-every", habits.short_every, "Send only half of every Nth frame"),
       number("freeze-after", habits.freeze_after, "Send nothing after N frames of a stream"),
@@ -51,7 +62,9 @@ Model read_options(int argc, char** argv) {
   g_option_context_add_main_entries(context, entries.data(), nullptr);
   g_autoptr(GError) error = nullptr;
   if (!g_option_context_parse(context, &argc, &argv, &error)) throw std::runtime_error(error->message);
-  if (argc > 1 || habits.dim < 1 || habits.readout < 0 || habits.readout > 100) {
+  if (fourcc != nullptr) habits.fourcc = fourcc;
+  if (argc > 1 || habits.dim < 1 || habits.readout < 0 || habits.readout > 100 || habits.padding < 0 ||
+      habits.fourcc.size() != 4) {
     throw std::runtime_error("invalid arguments; see --help");
   }
   for (char** path = jpegs; path != nullptr && *path != nullptr; path++) add_jpeg(model, *path);

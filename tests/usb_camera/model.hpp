@@ -64,6 +64,7 @@ struct Mode {
 };
 
 struct Control {
+  const char* name;
   Entity entity;
   int selector;
   int bit;  // in the entity's bmControls
@@ -76,10 +77,16 @@ struct Control {
 struct Habits {
   int port = 0;
   char* serial = nullptr;
+  std::string fourcc = "YUY2";
   int isochronous = 0;
+  int no_eof = 0;
+  int forgetful = 0;
   int readout = 75;
   int dim = 1;
   int probe_delay = 0;
+  int first_delay = 0;
+  int padding = 0;
+  int bad_first = 0;
   int error_every = 0;
   int short_every = 0;
   int freeze_after = 0;
@@ -95,14 +102,17 @@ struct Model {
   std::vector<Mode> modes{
       {kYuy2, 1, 640, 480, {30, 15}}, {kYuy2, 2, 320, 240, {30, 15}}, {kYuy2, 3, 1280, 720, {10, 5}}};
   std::vector<Control> controls{
-      {kCameraTerminal, UVC_CT_AE_MODE_CONTROL, 1, 1, kManual, kAperturePriority, kManual | kAperturePriority,
-       kAperturePriority},
-      {kCameraTerminal, UVC_CT_AE_PRIORITY_CONTROL, 2, 1, 0, 1, 1, 1},
-      {kCameraTerminal, UVC_CT_EXPOSURE_TIME_ABSOLUTE_CONTROL, 3, 4, 3, 2047, 1, 250},
-      {kProcessingUnit, UVC_PU_WHITE_BALANCE_TEMPERATURE_AUTO_CONTROL, 12, 1, 0, 1, 1, 1},
-      {kProcessingUnit, UVC_PU_WHITE_BALANCE_TEMPERATURE_CONTROL, 6, 2, 2800, 6500, 10, 4600},
-      {kProcessingUnit, UVC_PU_BRIGHTNESS_CONTROL, 0, 2, -64, 64, 1, 0},
-      {kProcessingUnit, UVC_PU_CONTRAST_CONTROL, 1, 2, 0, 95, 1, 32},
+      {"auto_exposure", kCameraTerminal, UVC_CT_AE_MODE_CONTROL, 1, 1, kManual, kAperturePriority,
+       kManual | kAperturePriority, kAperturePriority},
+      {"exposure_dynamic_framerate", kCameraTerminal, UVC_CT_AE_PRIORITY_CONTROL, 2, 1, 0, 1, 1, 1},
+      {"exposure_time_absolute", kCameraTerminal, UVC_CT_EXPOSURE_TIME_ABSOLUTE_CONTROL, 3, 4, 3, 2047, 1,
+       250},
+      {"white_balance_automatic", kProcessingUnit, UVC_PU_WHITE_BALANCE_TEMPERATURE_AUTO_CONTROL, 12, 1, 0, 1,
+       1, 1},
+      {"white_balance_temperature", kProcessingUnit, UVC_PU_WHITE_BALANCE_TEMPERATURE_CONTROL, 6, 2, 2800,
+       6500, 10, 4600},
+      {"brightness", kProcessingUnit, UVC_PU_BRIGHTNESS_CONTROL, 0, 2, -64, 64, 1, 0},
+      {"contrast", kProcessingUnit, UVC_PU_CONTRAST_CONTROL, 1, 2, 0, 95, 1, 32},
   };
 
   [[nodiscard]] bool exposes_itself() const { return controls[kAutoExposure].value != kManual; }

@@ -40,9 +40,7 @@ Requests::Answer Requests::standard(const usb_ctrlrequest& request) {
     case USB_REQ_SET_CONFIGURATION:
     case USB_REQ_CLEAR_FEATURE:  // how a host stops a camera with bulk transfers
       sensor_.stop();
-      if (request.bRequest == USB_REQ_SET_INTERFACE && request.wValue == 1) {
-        sensor_.start(*committed_.mode, committed_.rate);
-      }
+      if (request.bRequest == USB_REQ_SET_INTERFACE && request.wValue == 1) start();
       return Bytes();
     default:
       return std::nullopt;
@@ -71,8 +69,15 @@ Requests::Answer Requests::negotiate(int selector, int request, const Bytes& dat
   say(std::string(commit ? "commit " : "probe ") + (choice.mode->format == kYuy2 ? "YUY2 " : "MJPEG ") +
       std::to_string(choice.mode->width) + "x" + std::to_string(choice.mode->height) + " " +
       std::to_string(choice.rate));
-  if (commit && !isochronous) sensor_.start(*choice.mode, choice.rate);
+  if (commit && !isochronous) start();
   return Bytes();
+}
+
+void Requests::start() {
+  for (Control& control : model_.controls) {
+    if (model_.habits.forgetful != 0) control.value = control.initial;
+  }
+  sensor_.start(*committed_.mode, committed_.rate);
 }
 
 Requests::Answer Requests::control(int entity, int selector, int request, const Bytes& data) {
@@ -99,6 +104,7 @@ Requests::Answer Requests::set(Control& control, const Bytes& data) {
   if (model_.is_automatic(control)) error_code_ = kWrongState;
   if (error_code_ != 0) return std::nullopt;
   control.value = value;
+  say("set " + std::string(control.name) + " " + std::to_string(value));
   return Bytes();
 }
 

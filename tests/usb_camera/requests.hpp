@@ -27,6 +27,7 @@ class Requests {
 
   Answer standard(const usb_ctrlrequest& request);
   Answer negotiate(int selector, int request, const Bytes& data);
+  void start();
   Answer control(int entity, int selector, int request, const Bytes& data);
   Answer set(Control& control, const Bytes& data);
 

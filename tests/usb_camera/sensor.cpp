@@ -29,9 +29,9 @@ void Sensor::start(const Mode& mode, int rate) {
   rate_ = rate;
   number_ = 0;
   starts_++;
-  frame_ = mode.format == kMjpeg ? mode.jpeg : Bytes(mode.raw_size());
+  frame_.assign(mode.raw_size(), 0);
   for (int y = 0; mode.format == kYuy2 && y < mode.height; y++) draw_row(y, false);
-  expose(now());
+  expose(now() + model_.habits.first_delay * INT64_C(1000));
 }
 
 void Sensor::stop() {
@@ -49,12 +49,21 @@ void Sensor::draw_row(int y, bool counter) {
   }
 }
 
+void Sensor::draw_jpeg() {
+  const Habits& habits = model_.habits;
+  frame_ = mode_->jpeg;
+  frame_.resize(std::min<size_t>(frame_.size() + habits.padding, mode_->raw_size()));
+  if (habits.bad_first == 0 || number_ != 0) return;
+  std::fill_n(frame_.begin() + (habits.bad_first == 1 ? 0 : 2), mode_->jpeg.size() / 2, 0x55);
+}
+
 void Sensor::expose(Microseconds start) {
   const bool dim = model_.exposes_itself() && model_.controls[Model::kDynamicRate].value != 0;
   start_ = start;
   period_ = INT64_C(1'000'000) * (dim ? model_.habits.dim : 1) / rate_;
   frame_id_ = !frame_id_;
   sent_ = 0;
+  if (mode_->format == kMjpeg) draw_jpeg();
   size_ = static_cast<int>(frame_.size()) / (is_every(model_.habits.short_every) ? 2 : 1);
   for (int y = 0; mode_->format == kYuy2 && y < kCounterRows; y++) draw_row(y, true);
 }
@@ -72,7 +81,8 @@ void Sensor::send(int room, Microseconds time, Bytes& out) {
   const int size = std::min(room - kPayloadHeader, size_ - sent_);
   const bool last = sent_ + size == size_;
   int flags = UVC_STREAM_EOH | UVC_STREAM_PTS | UVC_STREAM_SCR | (frame_id_ ? UVC_STREAM_FID : 0);
-  if (last) flags |= UVC_STREAM_EOF | (is_every(model_.habits.error_every) ? UVC_STREAM_ERR : 0);
+  if (last && model_.habits.no_eof == 0) flags |= UVC_STREAM_EOF;
+  if (last && is_every(model_.habits.error_every)) flags |= UVC_STREAM_ERR;
   const Bytes header =
       Writer().u8({kPayloadHeader, flags}).u32({start_, time}).u16({time / 1000 % 2048}).bytes;
   out.insert(out.end(), header.begin(), header.end());

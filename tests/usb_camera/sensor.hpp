@@ -20,6 +20,7 @@ class Sensor {
  private:
   void expose(Microseconds start);
   void draw_row(int y, bool counter);
+  void draw_jpeg();
   [[nodiscard]] bool is_every(int nth) const { return nth > 0 && number_ % nth == nth - 1; }
 
   const Model& model_;
