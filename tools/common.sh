@@ -79,6 +79,6 @@ apt_sources() {
   security=$(mirror "$codename-security")
   [[ $main ]] || die "the apt sources name no mirror for Debian $codename"
   echo "deb $options $main $1 main"
-  # Debian 11's security updates have ended, and their index lists files that are gone.
-  [[ -z $security || $1 == bullseye ]] || echo "deb $options $security $1-security main"
+  # Debian 11's security updates have ended, and their index lists files that are gone. Backports have none.
+  [[ -z $security || $1 == bullseye || $1 == *-backports ]] || echo "deb $options $security $1-security main"
 }
