@@ -6,7 +6,7 @@ element_suites = [
 ]
 
 # A late frame would change what these count, so their guest's clock counts instructions and ignores the host's load.
-timed_suites = ['pacing', 'coherence']
+timed_suites = ['pacing', 'coherence', 'boards']
 
 element_sources = []
 foreach suite : element_suites + timed_suites

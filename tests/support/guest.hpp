@@ -12,6 +12,7 @@
 #include <set>
 #include <thread>
 
+#include "support/board.hpp"
 #include "support/devices.hpp"
 #include "support/drivers.hpp"
 #include "support/feeder.hpp"

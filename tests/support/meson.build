@@ -4,7 +4,7 @@ check_dep = declare_dependency(link_whole: check, include_directories: support_i
   compile_args: '-DSOURCE_DIR="@0@"'.format(meson.project_source_root()),
   dependencies: [gst_deps, gst_check_dep])
 
-guest_support = files('drivers.cpp', 'feeder.cpp', 'frames.cpp', 'kernel.cpp', 'node.cpp', 'picture.cpp', 'pipeline.cpp',
+guest_support = files('board.cpp', 'drivers.cpp', 'feeder.cpp', 'frames.cpp', 'kernel.cpp', 'node.cpp', 'picture.cpp', 'pipeline.cpp',
   'process.cpp', 'quirk.cpp', 'rig.cpp', 'usb_camera.cpp', 'vimc.cpp')
 # A target in every build, so that the linter sees it.
 thread_sanitizer = static_library('thread-sanitizer', 'thread_sanitizer.cpp', dependencies: gst_deps,

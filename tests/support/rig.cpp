@@ -5,6 +5,8 @@
 
 #include <cerrno>
 
+#include "support/board.hpp"
+
 namespace test {
 namespace {
 
@@ -26,6 +28,7 @@ void wire(int output) {
 }  // namespace
 
 void unload_drivers() {
+  unplug_board();
   for (const char* name : {"vivid", "v4l2loopback", "v4l2loopback_old", "vim2m", "vicodec", "vimc"}) {
     // The kernel may still be closing the files of the case before.
     eventually(text(name, " to unload"),

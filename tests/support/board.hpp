@@ -1,0 +1,33 @@
+// Camera boards: the real drivers of a receiver and a sensor, on the rig in tests/boards.
+#pragma once
+
+#include "support/pipeline.hpp"
+
+namespace test {
+
+// Takes the place of every other device, and is as after a boot. Its first node is /dev/video0, and its graph
+// /dev/media0. Skips the case if this guest lacks the drivers. `tests/boards/board list` names the pairs.
+void plug_in_board(const std::string& board, const std::string& sensor);
+void unplug_board();
+
+// What the source in front of tc358743 sends once it has seen an EDID: "1920x1080@30", or "off".
+void send_hdmi(const std::string& signal);
+// "cma_mb" is how much the drivers can allocate. With "cut" at 1, no frame arrives.
+void set_on_board(const std::string& parameter, int value);
+
+// The node of the first entity or video device with this in its name.
+std::string node_named(const std::string& part);
+
+// The line at the start of each frame, which tells how the sensor's registers were set. The rest is zero.
+struct Registers {
+  explicit Registers(const Frame& frame);
+
+  // Such as "exposure" or "flip". Fails the case if the sensor has no such word.
+  [[nodiscard]] int64_t operator[](const std::string& name) const;
+  [[nodiscard]] double rate() const { return 1e6 / static_cast<double>((*this)["us"]); }
+
+  std::string line;
+  std::string size;  // "1920x1080"
+};
+
+}  // namespace test
