@@ -105,9 +105,7 @@ void ElementCore::open() {
   try {
     adopt(open_node(""));
   } catch (const Error& error) {
-    const Fault fault = error.fault();
-    const bool absent = fault == Fault::NotFound || fault == Fault::Disconnected || fault == Fault::NoWriter;
-    if (!wanted.reconnect || !absent) throw;
+    if (!wanted.reconnect || !(error.fault() == Fault::NotFound || Outage().may_pass(error))) throw;
   }
 }
 
@@ -151,6 +149,8 @@ void ElementCore::start() {
   stats_.reset();
   reporter_.forget();
   stall_ = {};
+  outage_ = {};
+  trial_frames_ = 0;
   waiter_.resume();
   const Settings& wanted = current();
   if (wanted.max_buffers != 0 && wanted.min_buffers > wanted.max_buffers) {
@@ -159,6 +159,18 @@ void ElementCore::start() {
         text("min-buffers (", wanted.min_buffers, ") is above max-buffers (", wanted.max_buffers, ")"),
         "Change either, or set it to 0");
   }
+  try {
+    open_for_start();
+  } catch (const Error& error) {
+    if (!lose_device(error)) throw;
+  }
+  if (!device() && outage_.begin()) reporter_.event("disconnected");
+  warn_of_io_mode();
+  started_ = true;
+}
+
+void ElementCore::open_for_start() {
+  const Settings& wanted = current();
   const bool stale = !device() || device()->unplugged();
   if (choice_of(opened_with_) != choice_of(wanted) || (stale && !(identity_ && wanted.reconnect))) {
     open();
@@ -167,13 +179,7 @@ void ElementCore::start() {
     drop_device();
     if (const std::shared_ptr<ProbedDevice> found = find_again()) adopt(found);
   }
-  if (device()) {
-    probe_queue();
-  } else {
-    reporter_.event("disconnected");
-  }
-  warn_of_io_mode();
-  started_ = true;
+  if (device()) probe_queue();
 }
 
 void ElementCore::probe_queue() const {
@@ -265,18 +271,38 @@ bool ElementCore::give_up_export(const Error& error) {
   return true;
 }
 
-bool ElementCore::lose_device(const Error& error) {
-  // EIO is a queue that has failed for good. Reopening is all that can be tried, and USB may be mid-unplug.
-  const bool lost = diagnose(error).fault() == Fault::Disconnected || error.code() == EIO ||
-                    error.fault() == Fault::NoWriter;
-  if (!lost || !current().reconnect) return false;
+void ElementCore::count_frame() {
+  // An output takes a few frames before it shows whether it returns any.
+  constexpr uint32_t kOutputTrial = 4;
+  progress();
+  if (!outage_.works() && (direction_ == Direction::Capture || ++trial_frames_ >= kOutputTrial) &&
+      outage_.end(Clock::now())) {
+    stats_.reconnects++;
+    reporter_.event("reconnected");
+  }
+  stats_.frames++;
+}
+
+void ElementCore::warn_once(const Error& error) {
+  if (outage_.warn()) reporter_.warning(error);
+}
+
+void ElementCore::note_failure(const Error& error) {
   LOG_INFO(log_, error.what());
+  trial_frames_ = 0;
+  if (outage_.fail(error, Clock::now())) warn_once(error);
+}
+
+bool ElementCore::lose_device(const Error& error) {
+  const Error diagnosis = diagnose(error);
+  if (!current().reconnect || !outage_.may_pass(diagnosis)) return false;
   drop_device();
-  reporter_.event("disconnected");
+  note_failure(diagnosis);
+  if (outage_.begin()) reporter_.event("disconnected");
   return true;
 }
 
-std::shared_ptr<ProbedDevice> ElementCore::find_again() const {
+std::shared_ptr<ProbedDevice> ElementCore::find_again() {
   std::vector<std::string> paths = identity_ ? video_nodes() : std::vector<std::string>();
   paths.insert(paths.begin(), identity_ ? opened_with_.device : "");
   for (const std::string& path : paths) {
@@ -289,24 +315,24 @@ std::shared_ptr<ProbedDevice> ElementCore::find_again() const {
       LOG_DEBUG(log_, path, ": ", error.what());
       // A new node belongs to root until udev has seen it. But a node of the wrong kind will not improve.
       if (!identity_ && error.fault() == Fault::WrongDevice) throw;
+      if (error.fault() == Fault::Io || error.fault() == Fault::Busy) note_failure(error);
     }
   }
   return nullptr;
 }
 
 bool ElementCore::reconnect() {
+  if (Clock::now() < outage_.retry_at()) return false;
   const std::shared_ptr<ProbedDevice> found = find_again();
   if (!found) return false;
   try {
     adopt(found);
+    probe_queue();
+    return true;
   } catch (const Error& error) {
-    if (error.fault() == Fault::Format) throw;
+    if (!lose_device(error)) throw;
     return false;
   }
-  probe_queue();
-  stats_.reconnects++;
-  reporter_.event("reconnected");
-  return true;
 }
 
 }  // namespace v4l2dmabuf

@@ -4,6 +4,7 @@
 #include <functional>
 
 #include "device/gst_log.hpp"
+#include "device/outage.hpp"
 #include "device/probed_device.hpp"
 #include "device/reporter.hpp"
 #include "device/saved_controls.hpp"
@@ -11,9 +12,6 @@
 #include "v4l2/nodes.hpp"
 
 namespace v4l2dmabuf {
-
-// How often a missing device or signal is looked for.
-inline constexpr auto kRetryInterval = std::chrono::milliseconds(250);
 
 class ElementCore {
  public:
@@ -44,7 +42,7 @@ class ElementCore {
 
   // From state changes.
 
-  // With `reconnect`, a missing device is no error.
+  // With `reconnect`, a device that is missing, or fails in a way that may pass, is no error.
   void open();
   void close();
   void start();
@@ -63,6 +61,10 @@ class ElementCore {
   // For an element that makes no progress without waiting. Returns when the message is next due.
   Deadline check_timeout();
   void progress() { stall_ = {}; }
+  // A frame has been pushed or shown. After an outage, that is when the device counts as reconnected.
+  void count_frame();
+  // Says nothing if there has been such a warning since the last frame.
+  void warn_once(const Error& error);
   // Call before a copy: throws if copy-policy forbids it, else warns.
   void announce_copy(CopyReason reason);
   // The error to report for one that a device operation threw: any failure may be the first sign of an
@@ -71,9 +73,9 @@ class ElementCore {
   // If the error says that the driver cannot export, does without from now on. The step is then worth
   // repeating.
   bool give_up_export(const Error& error);
-  // Closes the device, if the error calls for that and `reconnect` is set.
+  // Closes the device, if the error may pass and `reconnect` is set.
   bool lose_device(const Error& error);
-  // Looks once for the lost device.
+  // Looks once for the lost device, unless it is too soon after its last failure.
   bool reconnect();
 
  private:
@@ -84,7 +86,9 @@ class ElementCore {
 
   [[nodiscard]] std::shared_ptr<ProbedDevice> open_node(std::string path) const;
   void adopt(const std::shared_ptr<ProbedDevice>& device);
-  [[nodiscard]] std::shared_ptr<ProbedDevice> find_again() const;
+  void open_for_start();
+  [[nodiscard]] std::shared_ptr<ProbedDevice> find_again();
+  void note_failure(const Error& error);
   void probe_queue() const;
   void drop_device();
   void warn_of_io_mode();
@@ -107,6 +111,8 @@ class ElementCore {
   Settings opened_with_;
   std::optional<Identity> identity_;
   Stall stall_;
+  Outage outage_;
+  uint32_t trial_frames_ = 0;
 };
 
 }  // namespace v4l2dmabuf

@@ -242,8 +242,7 @@ void Output::count(Fate fate) {
   counted_ = true;
   Stats& stats = core_.stats();
   if (fate == Fate::Shown) {
-    core_.progress();
-    stats.frames++;
+    core_.count_frame();
   } else {
     LOG_BUFFER(core_.log(), "dropped a frame ",
                fate == Fate::Late ? "that was late" : "that had nowhere to go");

@@ -48,14 +48,13 @@ void Capture::report_latency(GstClockTime latency) {
 void Capture::start() {
   core_.start();
   timestamper_.emplace(core_);
-  signal_ = SignalMonitor(core_.reporter());
-  watchdog_ = {};
+  supervisor_.emplace(core_);
   lost_mode_.reset();
-  driver_keeps_ = 0;
   may_use_pool_ = true;
   duration_ = pipeline_latency_ = 0;
   latency_ = VideoMode().usual_duration();
-  enter(core_.device() ? State::Negotiating : State::NoDevice);
+  enter(State::Negotiating);
+  if (!core_.device()) turn_off(Awaited::Device);
 }
 
 void Capture::stop() {
@@ -65,17 +64,21 @@ void Capture::stop() {
 
 // Every change of state goes through here, and frees what the new state does not have.
 void Capture::enter(State next) {
-  constexpr std::array kNames{"stopped", "no device", "no signal", "negotiating", "allocating", "streaming"};
+  constexpr std::array kNames{"stopped", "off", "negotiating", "allocating", "streaming"};
   if (next != state_) {
     LOG_INFO(core_.log(), "state: ", kNames[static_cast<size_t>(state_)], " -> ",
              kNames[static_cast<size_t>(next)]);
   }
   state_ = next;
-  watchdog_.excuse();
   if (next < State::Streaming) stream_.reset();
   if (next < State::Allocating) negotiator_.reset();
-  if (next == State::Streaming) streaming_since_ = Clock::now();
-  if (next == State::NoSignal) signal_.set_lost(true);
+  if (next == State::Streaming) supervisor_->begin();
+}
+
+void Capture::turn_off(Awaited awaited) {
+  awaited_ = awaited;
+  enter(State::Off);
+  if (awaited == Awaited::Signal) supervisor_->signal().set_lost(true);
 }
 
 template <typename Step>
@@ -83,7 +86,7 @@ void Capture::recovering(Step&& step) {
   try {
     std::forward<Step>(step)();
   } catch (const Error& error) {
-    enter(state_after(error));
+    recover_from(error);
   } catch (const UnusablePool& obstacle) {
     core_.reporter().warning({Fault::Format, "not capturing into downstream's buffers", obstacle.cause,
                               "The source uses its own instead; leave io-mode unset"});
@@ -93,16 +96,16 @@ void Capture::recovering(Step&& step) {
 }
 
 // Throws if no further try can cure the error.
-Capture::State Capture::state_after(const Error& error) {
-  if (core_.give_up_export(error)) return State::Negotiating;
+void Capture::recover_from(const Error& error) {
+  if (core_.give_up_export(error)) return enter(State::Negotiating);
   const Error diagnosis = core_.diagnose(error);
   // Without a signal, receivers refuse to stream, each with an errno of its own, and offer the modes of the
   // last one. A signal that was lost counts even if it is back by now.
   const bool may_be_signal = (diagnosis.code() != 0 || state_ == State::Negotiating) &&
                              (diagnosis.fault() == Fault::Io || diagnosis.fault() == Fault::Format);
-  if (may_be_signal && negotiator_ && (signal_.lost() || !negotiator_->signal().present())) {
+  if (may_be_signal && negotiator_ && (supervisor_->signal().lost() || !negotiator_->signal().present())) {
     LOG_INFO(core_.log(), diagnosis.what());
-    return State::NoSignal;
+    return turn_off(Awaited::Signal);
   }
   // The kernel says no more than "Broken pipe" of a media graph that is wrong.
   const int code = diagnosis.code();
@@ -111,8 +114,9 @@ Capture::State Capture::state_after(const Error& error) {
   const std::optional<Error> graph_fault = may_be_graph ? negotiator_->graph_fault() : std::nullopt;
   if (state_ == State::Streaming) lost_mode_ = negotiator_->mode();
   enter(State::Negotiating);  // lets go of the device
-  if (!core_.lose_device(diagnosis)) throw Error(graph_fault.value_or(diagnosis));
-  return State::NoDevice;
+  if (graph_fault) throw Error(*graph_fault);
+  if (!core_.lose_device(diagnosis)) throw Error(diagnosis);
+  turn_off(Awaited::Device);
 }
 
 bool Capture::negotiate() {
@@ -139,7 +143,7 @@ void Capture::set_mode() {
   negotiator_.emplace(core_, device, prepare_format_);
   const auto bounds = get_selection(*device, V4L2_SEL_TGT_CROP_BOUNDS);
   if (std::exchange(crop_bounds_, bounds) != bounds) g_object_notify(G_OBJECT(element_), "crop-bounds");
-  signal_.check(negotiator_->signal());
+  supervisor_->signal().check(negotiator_->signal());
   negotiator_->agree(caps_of_peer(element_->srcpad).get(), lost_mode_);
   enter(State::Allocating);
   duration_ = negotiator_->mode().buffer_duration();
@@ -173,7 +177,7 @@ void Capture::allocate(GstQuery* query) {
   const bool use_pool = may_use_pool_ && settings.io_mode == IoMode::DmaBufImport && settings.heap.empty() &&
                         negotiator_->device().support().imports;
   recovering([&] {
-    stream_.emplace(core_, *negotiator_, *timestamper_, allocation, use_pool, driver_keeps_);
+    stream_.emplace(core_, *negotiator_, *timestamper_, allocation, use_pool, supervisor_->driver_keeps());
     enter(State::Streaming);
     lost_mode_.reset();
   });
@@ -186,8 +190,7 @@ GstFlowReturn Capture::next(GstBuffer** frame) {
     recovering([&] { flow = step(result); });
     if (flow != GST_FLOW_OK) return flow;
   }
-  core_.progress();
-  core_.stats().frames++;
+  core_.count_frame();
   *frame = result.release();
   return GST_FLOW_OK;
 }
@@ -196,11 +199,8 @@ GstFlowReturn Capture::step(Ref<GstBuffer>& frame) {
   switch (state_) {
     case State::Stopped:
       return GST_FLOW_FLUSHING;
-    case State::NoDevice:
-      await_device();
-      return GST_FLOW_OK;
-    case State::NoSignal:
-      await_signal();
+    case State::Off:
+      stay_off();
       return GST_FLOW_OK;
     case State::Negotiating:
     case State::Allocating:
@@ -211,14 +211,19 @@ GstFlowReturn Capture::step(Ref<GstBuffer>& frame) {
   return capture(frame);
 }
 
-void Capture::await_device() {
+void Capture::stay_off() {
   core_.sleep(kRetryInterval);
-  if (core_.reconnect()) enter(State::Negotiating);
+  if (wait_is_over()) enter(State::Negotiating);
 }
 
-void Capture::await_signal() {
-  core_.sleep(kRetryInterval);
-  if (core_.device()->signal().present()) enter(State::Negotiating);
+bool Capture::wait_is_over() {
+  switch (awaited_) {
+    case Awaited::Signal:
+      return core_.device()->signal().present();
+    case Awaited::Device:
+      break;
+  }
+  return core_.reconnect();
 }
 
 GstFlowReturn Capture::renegotiate() {
@@ -237,61 +242,16 @@ GstFlowReturn Capture::capture(Ref<GstBuffer>& frame) {
   // What was captured during a pause has no place in running time.
   if (playback == Playback::Resumed && playback_.compare_exchange_strong(playback, Playback::Playing)) {
     stream_->drop_backlog();
-    watchdog_.excuse();
+    supervisor_->excuse();
     core_.progress();
   }
   CaptureStream::Result result = stream_->next(pipeline_latency_);
   if (result.ended) return GST_FLOW_EOS;
   if (playback_ == Playback::Playing) frame = std::move(result.frame);  // or a pause began during the wait
   report_latency(stream_->latency());
-  if (frame) {
-    watchdog_.feed();
-    negotiator_->commit();
-  }
-  if (result.event || signal_.due()) follow_signal(result.event);
-  if (!frame && state_ == State::Streaming) look_into_silence();
+  if (frame) negotiator_->commit();
+  if (supervisor_->needs_restart(*stream_, *negotiator_, result)) enter(State::Negotiating);
   return GST_FLOW_OK;
-}
-
-// Whatever a receiver sends without a signal is passed on. A signal that changes or returns needs a restart,
-// even at the same timings.
-void Capture::follow_signal(bool event) {
-  const Signal& signal = negotiator_->signal();
-  bool changed = event && signal.changed();
-  // tvp5150 announces a change whenever it starts.
-  if (changed && Clock::now() - streaming_since_ < std::chrono::seconds(1)) {
-    changed = !signal.locked(core_.current().picture.standard != 0);
-  }
-  const bool returned = signal_.check(signal);
-  if (returned || (changed && !signal_.lost())) enter(State::Negotiating);
-}
-
-// The waiter's heartbeat leads here a few times a second for as long as no frame comes.
-void Capture::look_into_silence() {
-  if (stream_->out_of_buffers() || signal_.lost()) return watchdog_.excuse();
-  const Clock::duration silence = watchdog_.silence();
-  if (silence < kRetryInterval / 2) return;
-  // Some receivers raise no event when they lose their signal.
-  if (negotiator_->signal().can_be_lost()) signal_.check(negotiator_->signal());
-  if (signal_.lost()) return;
-  // Rockchip's HDMI receiver returns a frame only when it has a buffer for the next, and does not say so.
-  if (silence > std::chrono::seconds(1) && driver_keeps_ == 0 && negotiator_->signal().digital() &&
-      stream_->down_to_one()) {
-    LOG_INFO(core_.log(), "the driver does not return its last buffer, so starting again with one more");
-    driver_keeps_ = 1;
-    return enter(State::Negotiating);
-  }
-  if (core_.current().reconnect) revive_camera();
-}
-
-void Capture::revive_camera() {
-  negotiator_->device().require_writer();
-  const uint64_t timeout = core_.current().timeout;
-  const Watchdog::Remedy remedy = timeout != 0 ? watchdog_.remedy(timeout) : Watchdog::Remedy::None;
-  if (remedy == Watchdog::Remedy::Reopen) throw Error::from_errno("waiting for a frame", EIO);
-  if (remedy != Watchdog::Remedy::Restart) return;
-  LOG_INFO(core_.log(), "the camera sends nothing, so restarting its stream");
-  enter(State::Negotiating);
 }
 
 }  // namespace v4l2dmabuf

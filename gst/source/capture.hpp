@@ -3,9 +3,7 @@
 
 #include <gst/base/gstbasesrc.h>
 
-#include "source/capture_stream.hpp"
-#include "source/signal_monitor.hpp"
-#include "source/watchdog.hpp"
+#include "source/supervisor.hpp"
 
 namespace v4l2dmabuf {
 
@@ -27,7 +25,7 @@ class Capture {
   void start();
   void stop();
 
-  // These two succeed without effect while there is no device or signal. next() then waits and calls them.
+  // These two succeed without effect while the camera is off. next() then waits and calls them.
   bool negotiate();
   void allocate(GstQuery* query);
   GstFlowReturn next(GstBuffer** frame);
@@ -36,29 +34,31 @@ class Capture {
   // docs/architecture.md draws the transitions.
   enum class State {
     Stopped,
-    NoDevice,     // it is unplugged, and `reconnect` is set
-    NoSignal,     // the receiver will not stream without one
+    Off,          // for now; `awaited_` says why
     Negotiating,  // the device is open, and has no agreed mode
     Allocating,   // the mode is set; the allocation query comes next
     Streaming,
+  };
+  // What a camera that is off waits for.
+  enum class Awaited {
+    Device,  // it is unplugged or has failed, and `reconnect` is set
+    Signal,  // the receiver will not stream without one
   };
   // Set by the application's thread. Resumed becomes Playing once the frames of the pause are dropped.
   enum class Playback { Paused, Resumed, Playing };
 
   void enter(State next);
+  void turn_off(Awaited awaited);
   template <typename Step>
   void recovering(Step&& step);
-  [[nodiscard]] State state_after(const Error& error);
+  void recover_from(const Error& error);
 
   // What next() does in each state.
   GstFlowReturn step(Ref<GstBuffer>& frame);
-  void await_device();
-  void await_signal();
+  void stay_off();
+  [[nodiscard]] bool wait_is_over();
   GstFlowReturn renegotiate();
   GstFlowReturn capture(Ref<GstBuffer>& frame);
-  void look_into_silence();
-  void revive_camera();
-  void follow_signal(bool event);
 
   void set_mode();
   bool send_caps();
@@ -73,17 +73,15 @@ class Capture {
   std::atomic<GstClockTime> duration_ = 0, latency_ = VideoMode().usual_duration(), pipeline_latency_ = 0;
 
   State state_ = State::Stopped;
+  Awaited awaited_ = Awaited::Device;
   std::optional<Negotiator> negotiator_;  // while a mode is being set, and from then on
   std::optional<CaptureStream> stream_;   // while Streaming
 
+  // From start to stop.
   std::optional<Timestamper> timestamper_;
-  SignalMonitor signal_{core_.reporter()};
-  Watchdog watchdog_;
+  std::optional<Supervisor> supervisor_;
   std::optional<VideoMode> lost_mode_;  // that was running when the device went
   std::optional<Rect> crop_bounds_;
-  Clock::time_point streaming_since_;
-  // What earlier streams of this run have taught.
-  uint32_t driver_keeps_ = 0;
   bool may_use_pool_ = true;
 };
 

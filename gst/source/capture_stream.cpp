@@ -104,9 +104,10 @@ CaptureStream::Result CaptureStream::next(GstClockTime pipeline_latency) {
     return {};
   }
 
+  const bool alive = captured->buffer != nullptr;
   if (is_surplus()) {
     if (captured->buffer) timestamper_.pass_over(captured->state);
-    return {};
+    return {.frame = {}, .alive = alive};
   }
   // A frame that others depend on is never skipped.
   if (mode_.format->kind != PixelFormat::Kind::Inter) {
@@ -116,7 +117,8 @@ CaptureStream::Result CaptureStream::next(GstClockTime pipeline_latency) {
       skip_older(*captured, level.queued, static_cast<int64_t>(pipeline_latency));
     }
   }
-  return {.frame = captured && captured->buffer ? deliver(std::move(*captured)) : nullptr};
+  if (!captured || !captured->buffer) return {.frame = {}, .alive = alive};
+  return {.frame = deliver(std::move(*captured)), .alive = true};
 }
 
 // Returns how long downstream has kept this thread.
@@ -150,6 +152,7 @@ short CaptureStream::await_device(const QueueLevel& level) {
 
 std::optional<Captured> CaptureStream::dequeue() {
   std::optional<Captured> captured = buffers_->dequeue();
+  if (captured) dequeued_++;
   if (captured && !captured->buffer) {
     if ((captured->state.flags & V4L2_BUF_FLAG_LAST) == 0) core_.stats().corrupted++;
     timestamper_.discard(captured->state);

@@ -16,6 +16,7 @@ class CaptureStream {
     Ref<GstBuffer> frame;
     bool event = false;  // the device has one pending
     bool ended = false;
+    bool alive = false;  // a good frame has come, even if it is not delivered
   };
 
   // `driver_keeps` is how many buffers the driver is known to hold on to before it returns a frame.
@@ -35,6 +36,8 @@ class CaptureStream {
 
   // True if the driver has a single buffer and can get no other.
   [[nodiscard]] bool down_to_one() const { return queued_ == 1 && !uses_pool_; }
+  // Good or not, since the start.
+  [[nodiscard]] uint64_t dequeued() const { return dequeued_; }
   [[nodiscard]] GstClockTime latency() const { return latency_.latency(); }
 
  private:
@@ -68,6 +71,7 @@ class CaptureStream {
 
   std::unique_ptr<CaptureBuffers> buffers_;
   Deadline dry_since_ = kNever;
+  uint64_t dequeued_ = 0;
   uint32_t damaged_ = 0;  // frames in a row
   uint32_t size_ = 0;
   uint32_t queued_ = 0;  // with those that only a fence holds back

@@ -169,6 +169,7 @@ CASE(a_device_that_returns_half_awake_is_tried_again) {
   pipeline.await_message("v4l2dmabuf-reconnected");
   pipeline.await_frames("src", 2);
   CHECK(drowsy.calls() > 2);
+  CHECK_HAS(pipeline.warning().text, "timed out");
   CHECK_EQ(pipeline.stats("src").reconnects, 1);
 }
 
