@@ -19,6 +19,8 @@ gst_deps = [
   dependency('threads'),
 ]
 
+install_data('tools/v4l2dmabuf-gadget', install_dir: get_option('bindir'), install_mode: 'rwxr-xr-x')
+
 subdir('gst')
 subdir('plugin')
 subdir('docs/examples')
