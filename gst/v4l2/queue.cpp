@@ -32,7 +32,8 @@ QueueSupport QueueSupport::guess(const VideoDevice& device) {
   exported.type = device.type();
   exported.index = UINT32_MAX;
   const bool exports = device.attempt(VIDIOC_EXPBUF, &exported) != ENOTTY;
-  return {exports, exports || device.has(Habit::ImportsWithoutExport), exports};
+  const bool imports = exports || device.has(Habit::ImportsWithoutExport);
+  return {exports, imports, imports};
 }
 
 QueueSupport QueueSupport::of(const VideoDevice& device) {
