@@ -37,8 +37,9 @@ bool has_feature(const ProbedDevice& device, const Settings& settings, CapsFeatu
 
 // A driver's ratio is a preference, so that upstream scales to it if it can. The property's is a condition.
 void add_aspect(Ref<GstCaps>& caps, const VideoDevice& device, const Settings::Picture& picture) {
-  const Fraction aspect = wanted_aspect(device, picture);
-  if (!aspect) return;
+  if (!picture.force_aspect) return;
+  Fraction aspect = wanted_aspect(device, picture);
+  if (!aspect) aspect = {1, 1};  // as whoever watches will assume
   Ref<GstCaps> others(gst_caps_copy(caps.get()));
   gst_caps_set_simple(caps.get(), "pixel-aspect-ratio", GST_TYPE_FRACTION, aspect.num, aspect.den, nullptr);
   if (!picture.aspect) gst_caps_append(caps.get(), others.release());

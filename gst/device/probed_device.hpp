@@ -46,6 +46,11 @@ class ProbedDevice : public VideoDevice {
 
   [[nodiscard]] QueueSupport support() const;
   void give_up_export() { refuses_export_ = true; }
+  void give_up_import() {
+    QueueSupport known = support_;
+    known.imports = false;
+    support_ = known;
+  }
   [[nodiscard]] Sharing sharing(const Settings& settings) const;
   // The fourccs that the device has for a format. Asks for no more of its list than it must.
   [[nodiscard]] uint32_t contiguous_fourcc(const PixelFormat& format);
