@@ -1,9 +1,11 @@
 #include "properties.hpp"
 
+#include "device/control_list.hpp"
 #include "element.hpp"
 #include "enums.hpp"
 #include "property.hpp"
 #include "v4l2/connector.hpp"
+#include "v4l2/node_search.hpp"
 #include "v4l2/text.hpp"
 
 namespace v4l2dmabuf {
@@ -61,8 +63,11 @@ void get_flags(const VideoDevice& device, GValue* value) {
 void get_device_name(ElementCore& core, GValue* value) {
   const auto device = core.device();
   try {
-    const DeviceInfo info =
-        device ? device->info() : VideoDevice(core.settings().device, core.direction(), core.log()).info();
+    const DeviceInfo info = device
+                                ? device->info()
+                                : VideoDevice(find_node(core.settings().device, core.direction(), core.log()),
+                                              core.direction(), core.log())
+                                      .info();
     g_value_take_string(value, g_utf8_make_valid(info.card.c_str(), -1));
   } catch (const Error&) {
     g_value_set_string(value, nullptr);
@@ -112,8 +117,9 @@ void get_crop_bounds(const VideoDevice& device, GValue* value) {
 }
 
 Property device_property(const char* initial) {
-  Property property =
-      setting(text_spec("device", "Device node, or a link to one", initial, kWhenReady), &Settings::device);
+  Property property = setting(
+      text_spec("device", "Device node, or the device's name, serial number or bus", initial, kWhenReady),
+      &Settings::device);
   property.set = [](ElementCore& core, const GValue* value) {
     core.change([&](Settings& settings) {
       load(value, settings.device);
@@ -166,9 +172,14 @@ Table device_properties() {
       control("hue", "Hue, in the driver's units", V4L2_CID_HUE),
       {g_param_spec_boxed("extra-controls", "extra-controls", "Further controls, by v4l2-ctl's names",
                           GST_TYPE_STRUCTURE, kAnyTime),
-       [](ElementCore& core, GValue* value) { g_value_take_boxed(value, core.extra_controls().release()); },
+       [](ElementCore& core, GValue* value) { g_value_take_boxed(value, core.controls().extra().release()); },
        [](ElementCore& core, const GValue* value) {
-         core.set_extra_controls(gst_value_get_structure(value));
+         core.controls().set_extra(gst_value_get_structure(value));
+       }},
+      {g_param_spec_boxed("controls", "controls", "Each control's present value, range and menu",
+                          GST_TYPE_STRUCTURE, kReadOnly),
+       [](ElementCore& core, GValue* value) {
+         g_value_take_boxed(value, describe_controls(core.device().get()).release());
        }},
       {enum_spec("norm", "Analogue video standard (none = the detected or current one)", norm_get_type(),
                  kAnyTime),
@@ -198,6 +209,10 @@ Table source_properties() {
       setting(text_spec("sensor", "Part of the name of the sensor or bridge to capture from", nullptr,
                         kWhenReady),
               &Settings::sensor),
+      setting(
+          text_spec("edid", "For an HDMI receiver: auto, off, 720p60, 1080p30, 1080p50, 1080p60 or a file",
+                    "auto", kWhenReady),
+          &Settings::edid),
       margin("crop-top", "Rows for the device to cut off at the top", &Margins::top),
       margin("crop-left", "Columns for the device to cut off at the left", &Margins::left),
       margin("crop-bottom", "Rows for the device to cut off at the bottom", &Margins::bottom),

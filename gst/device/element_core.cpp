@@ -6,14 +6,11 @@
 #include "device/device_caps.hpp"
 #include "media/sensors.hpp"
 #include "v4l2/connector.hpp"
+#include "v4l2/node_search.hpp"
 #include "v4l2/text.hpp"
 
 namespace v4l2dmabuf {
 namespace {
-
-SavedControls::Devices controlled(const std::shared_ptr<ProbedDevice>& device) {
-  return device ? device->with_subdevices() : SavedControls::Devices();
-}
 
 // What the user has chosen the device by.
 std::string choice_of(const Settings& settings) {
@@ -26,7 +23,9 @@ ElementCore::ElementCore(GstElement* element, Direction direction, GstDebugCateg
     : direction_(direction),
       log_(category, element),
       reporter_(element, direction, log_),
-      waiter_(direction == Direction::Capture ? kRetryInterval : std::chrono::milliseconds()) {
+      waiter_(direction == Direction::Capture ? kRetryInterval : std::chrono::milliseconds()),
+      controls_(direction, reporter_,
+                [this] { change([](Settings& settings) { settings.picture.restarts++; }); }) {
   settings_.device = default_device(direction);
   reporter_.set_device(settings_.device);
 }
@@ -77,26 +76,6 @@ Ref<GstCaps> ElementCore::caps(GstCaps* filter) const {
   }
 }
 
-bool ElementCore::set_control(uint32_t id, int32_t value) {
-  const auto open = device();
-  return warn(controls_.set(controlled(open), id, value));
-}
-
-std::optional<int32_t> ElementCore::control(uint32_t id) const {
-  const auto open = device();
-  return controls_.get(controlled(open), id);
-}
-
-void ElementCore::set_extra_controls(const GstStructure* controls) {
-  const auto open = device();
-  warn(controls_.set_extra(controlled(open), controls));
-}
-
-bool ElementCore::warn(const SavedControls::Warnings& warnings) {
-  for (const Error& warning : warnings) reporter_.warning(warning);
-  return warnings.empty();
-}
-
 void ElementCore::open() {
   close();
   const Settings wanted = settings();
@@ -112,12 +91,10 @@ void ElementCore::open() {
 // With no path, the node is the one that the settings name.
 std::shared_ptr<ProbedDevice> ElementCore::open_node(std::string path) const {
   const Settings& wanted = opened_with_;
-  if (path.empty()) path = wanted.finds_node() ? node_of_sensor(wanted.sensor, log_) : wanted.device;
+  if (path.empty())
+    path = wanted.finds_node() ? node_of_sensor(wanted.sensor, log_)
+                               : find_node(wanted.device, direction_, log_);
   return std::make_shared<ProbedDevice>(path, direction_, log_, wanted.sensor);
-}
-
-void ElementCore::restore_controls() {
-  controls_.apply(controlled(device()));  // any refusal has been a warning already
 }
 
 void ElementCore::adopt(const std::shared_ptr<ProbedDevice>& device) {
@@ -125,7 +102,8 @@ void ElementCore::adopt(const std::shared_ptr<ProbedDevice>& device) {
   if (identity_) {
     identity_->moved_to(*device);
   } else {
-    identity_.emplace(*device);
+    const bool described = !opened_with_.finds_node() && is_description(opened_with_.device);
+    identity_.emplace(*device, described ? opened_with_.device : "");
   }
   reporter_.set_device(device->path());
   const DeviceInfo& info = device->info();
@@ -136,7 +114,8 @@ void ElementCore::adopt(const std::shared_ptr<ProbedDevice>& device) {
     const std::lock_guard lock(mutex_);
     device_ = device;
   }
-  warn(controls_.apply(controlled(device)));
+  edid_.forget();
+  controls_.attach(device);
 }
 
 void ElementCore::close() {
@@ -159,6 +138,7 @@ void ElementCore::start() {
         text("min-buffers (", wanted.min_buffers, ") is above max-buffers (", wanted.max_buffers, ")"),
         "Change either, or set it to 0");
   }
+  edid_ = EdidSetup(wanted.edid);
   try {
     open_for_start();
   } catch (const Error& error) {
@@ -167,6 +147,12 @@ void ElementCore::start() {
   if (!device() && outage_.begin()) reporter_.event("disconnected");
   warn_of_io_mode();
   started_ = true;
+  controls_.set_started(true);
+}
+
+void ElementCore::stop() {
+  started_ = false;
+  controls_.set_started(false);
 }
 
 void ElementCore::open_for_start() {
@@ -222,6 +208,14 @@ void ElementCore::select_connector(ProbedDevice& device) const {
     reporter_.warning({Fault::Format, "VIDIOC_S_STD failed", "the connector does not have this norm",
                        "v4l2-ctl --list-standards shows the valid ones", EINVAL});
   }
+}
+
+Signal ElementCore::prepare_input(ProbedDevice& device) {
+  select_connector(device);
+  controls_.prepare();
+  const Signal signal = device.signal();
+  edid_.serve(signal, reporter_, waiter_);
+  return signal;
 }
 
 Deadline ElementCore::check_timeout() {

@@ -3,6 +3,7 @@
 
 #include <functional>
 
+#include "device/edid_setup.hpp"
 #include "device/gst_log.hpp"
 #include "device/outage.hpp"
 #include "device/probed_device.hpp"
@@ -28,10 +29,9 @@ class ElementCore {
   [[nodiscard]] Ref<GstCaps> caps(GstCaps* filter) const;
 
   // False if the device did not take the value. The reason is posted as a warning.
-  bool set_control(uint32_t id, int32_t value);
-  [[nodiscard]] std::optional<int32_t> control(uint32_t id) const;
-  void set_extra_controls(const GstStructure* controls);
-  [[nodiscard]] Ref<GstStructure> extra_controls() const { return controls_.extra(); }
+  bool set_control(uint32_t id, int32_t value) { return controls_.set(id, value); }
+  [[nodiscard]] std::optional<int32_t> control(uint32_t id) const { return controls_.get(id); }
+  [[nodiscard]] SavedControls& controls() { return controls_; }
 
   [[nodiscard]] Direction direction() const { return direction_; }
   [[nodiscard]] const GstLog& log() const { return log_; }
@@ -46,15 +46,17 @@ class ElementCore {
   void open();
   void close();
   void start();
-  void stop() { started_ = false; }
+  void stop();
 
   // From the streaming thread.
 
   // The settings. Unlike settings(), this copies them only after a change.
   const Settings& current();
   void select_connector(ProbedDevice& device) const;
+  // For a camera whose queue is idle: the connector, the controls and the EDID, on which its modes depend.
+  Signal prepare_input(ProbedDevice& device);
   // For after a sensor's format was set, which resets some of its controls.
-  void restore_controls();
+  void restore_controls() { controls_.restore(); }
   // Waits like Waiter, and posts the timeout message once if progress() is not called for too long.
   void wait(std::vector<pollfd>& watched, Deadline deadline);
   void sleep(Clock::duration duration);
@@ -92,7 +94,6 @@ class ElementCore {
   void probe_queue() const;
   void drop_device();
   void warn_of_io_mode();
-  bool warn(const SavedControls::Warnings& warnings);
 
   Direction direction_;
   GstLog log_;
@@ -100,6 +101,7 @@ class ElementCore {
   Stats stats_;
   Waiter waiter_;
   SavedControls controls_;
+  EdidSetup edid_;
 
   mutable std::mutex mutex_;  // guards the next two, and is never held across a call
   Settings settings_;

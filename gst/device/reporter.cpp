@@ -1,5 +1,6 @@
 #include "device/reporter.hpp"
 
+#include "v4l2/holders.hpp"
 #include "v4l2/text.hpp"
 
 namespace v4l2dmabuf {
@@ -81,7 +82,8 @@ void Reporter::copy_warning(const char* operation, CopyReason reason) {
 void Reporter::post(GstMessageType type, const Error& error) const {
   // Paths and a driver's strings need not be UTF-8, but a message must be.
   const Ref<char> path(g_utf8_make_valid(device().c_str(), -1));
-  char* sentence = g_utf8_make_valid(text(path.get(), ": ", error.what()).c_str(), -1);
+  char* sentence =
+      g_utf8_make_valid(text(path.get(), ": ", naming_holders(error, device()).what()).c_str(), -1);
   const Code code = code_of(error.fault(), direction_ == Direction::Capture);
   GstStructure* details =
       gst_structure_new("details", "device", G_TYPE_STRING, path.get(), "fault", G_TYPE_STRING, code.name,

@@ -1,10 +1,9 @@
 #include "device/saved_controls.hpp"
 
 #include <algorithm>
-#include <array>
 #include <cmath>
 
-#include "v4l2/text.hpp"
+#include "v4l2/control_ids.hpp"
 
 namespace v4l2dmabuf {
 namespace {
@@ -24,117 +23,195 @@ ControlValue read_value(const GValue* value) {
   return spelled ? spelled.get() : G_VALUE_TYPE_NAME(value);
 }
 
-std::string name_of(const std::variant<uint32_t, std::string>& control) {
-  constexpr std::array kPicture{"brightness", "contrast", "saturation", "hue"};
-  if (const auto* name = std::get_if<std::string>(&control)) return *name;
-  const uint32_t id = std::get<uint32_t>(control);
-  return id - V4L2_CID_BRIGHTNESS < kPicture.size() ? kPicture[id - V4L2_CID_BRIGHTNESS] : text(id);
+bool every_request(const ControlRequest& /*request*/) {
+  return true;
 }
 
-// Lists the devices' controls at most once, and only for one that goes by name or is missing.
-class ControlFinder {
- public:
-  using Key = std::variant<uint32_t, std::string>;
-  using Found = std::pair<const Device*, std::optional<Control>>;
+bool no_request(const ControlRequest& /*request*/) {
+  return false;
+}
 
-  explicit ControlFinder(const SavedControls::Devices& devices) : devices_(devices) {}
-
-  Found find(const Key& key) {
-    for (const Device* device : devices_) {
-      const auto* id = std::get_if<uint32_t>(&key);
-      if (auto control = id != nullptr ? find_control(*device, *id) : std::nullopt) return {device, control};
-    }
-    const auto named = std::ranges::find(all(), name_of(key), name_of_found);
-    return named != all().end() ? *named : Found();
+// Writes those that are `due`, and returns those of `all` that are not met afterwards. One control can block,
+// narrow or reset another, in ways that only the driver knows, so those that fail get further turns.
+std::vector<ControlRequest*> write_in_any_order(std::vector<ControlRequest*> due,
+                                                const std::vector<ControlRequest*>& all) {
+  constexpr int kRounds = 3;
+  const auto leads = [&](const ControlRequest* first) {
+    return std::ranges::any_of(
+        all, [&](const ControlRequest* other) { return governs(first->id(), other->id()); });
+  };
+  for (int round = 0; round < kRounds && !due.empty(); round++) {
+    std::ranges::stable_partition(due, leads);
+    const std::vector<ControlRequest*> written = std::exchange(due, {});
+    for (ControlRequest* request : written) request->write();
+    std::ranges::copy_if(all, std::back_inserter(due), [](const ControlRequest* one) { return !one->met(); });
+    if (all.size() == 1 || (round > 0 && due == written)) break;
   }
-
-  Error unknown(const Key& key) {
-    std::string names;
-    for (const Found& known : all()) names += text(names.empty() ? "" : ", ", name_of_found(known));
-    return {Fault::Format, text("control '", name_of(key), "' was not set"), "the device has no such control",
-            "Valid: " + (names.empty() ? "none" : names)};
-  }
-
- private:
-  static std::string name_of_found(const Found& found) { return control_name(found.second->label); }
-
-  const std::vector<Found>& all() {
-    if (all_) return *all_;
-    all_.emplace();
-    for (const Device* device : devices_) {
-      for (const Control& control : list_controls(*device)) all_->emplace_back(device, control);
-    }
-    return *all_;
-  }
-
-  const SavedControls::Devices& devices_;
-  std::optional<std::vector<Found>> all_;
-};
+  return due;
+}
 
 }  // namespace
 
-SavedControls::Warnings SavedControls::set(const Devices& devices, uint32_t id, int32_t value) {
-  const std::lock_guard lock(mutex_);
-  return add(devices, {{id, value}});
-}
-
-SavedControls::Warnings SavedControls::set_extra(const Devices& devices, const GstStructure* controls) {
-  std::vector<Assignment> assignments;
-  for (int i = 0; controls != nullptr && i < gst_structure_n_fields(controls); i++) {
-    const char* field = gst_structure_nth_field_name(controls, i);
-    assignments.push_back({control_name(field), read_value(gst_structure_get_value(controls, field))});
+template <typename Step>
+bool SavedControls::run(Step&& step) {
+  Outcome outcome;
+  {
+    const std::lock_guard lock(mutex_);
+    const std::shared_ptr<ProbedDevice> device = device_.lock();
+    std::forward<Step>(step)(device.get(), outcome);
   }
-  const std::lock_guard lock(mutex_);
-  extra_.reset(controls != nullptr ? gst_structure_copy(controls) : nullptr);
-  // What never reached a device is replaced. What did is still in force there, and must be after a replug.
-  if (devices.empty())
-    std::erase_if(saved_, [](const Assignment& assignment) { return assignment.control.index() == 1; });
-  return add(devices, assignments);
+  for (const Error& warning : outcome.warnings) reporter_.warning(warning);
+  if (outcome.restart) restart_();
+  return outcome.taken;
 }
 
-SavedControls::Warnings SavedControls::add(const Devices& devices,
-                                           const std::vector<Assignment>& assignments) {
-  for (const Assignment& assignment : assignments) {
-    std::erase_if(saved_, [&](const Assignment& known) { return known.control == assignment.control; });
-    saved_.push_back(assignment);
+bool SavedControls::set(uint32_t id, int32_t value) {
+  return run([&](ProbedDevice* device, Outcome& outcome) { add({{id, value, ++batch_}}, device, outcome); });
+}
+
+void SavedControls::set_extra(const GstStructure* controls) {
+  run([&](ProbedDevice* device, Outcome& outcome) {
+    batch_++;
+    std::vector<ControlRequest> requests;
+    for (int i = 0; controls != nullptr && i < gst_structure_n_fields(controls); i++) {
+      const char* field = gst_structure_nth_field_name(controls, i);
+      requests.emplace_back(control_name(field), read_value(gst_structure_get_value(controls, field)),
+                            batch_);
+    }
+    extra_.reset(controls != nullptr ? gst_structure_copy(controls) : nullptr);
+    // Between two runs the list is replaced. What a run has set is still in force, and must be after a
+    // replug.
+    if (device == nullptr && phase_ == Phase::Stopped)
+      std::erase_if(saved_, [](const ControlRequest& request) { return request.key().index() == 1; });
+    add(std::move(requests), device, outcome);
+  });
+}
+
+void SavedControls::add(std::vector<ControlRequest> requests, ProbedDevice* device, Outcome& outcome) {
+  for (ControlRequest& request : requests) {
+    std::erase_if(saved_, [&](const ControlRequest& known) { return known.key() == request.key(); });
+    saved_.push_back(std::move(request));
   }
-  return devices.empty() ? Warnings() : write(devices, assignments);
-}
-
-SavedControls::Warnings SavedControls::apply(const Devices& devices) {
-  const std::lock_guard lock(mutex_);
-  return write(devices, saved_);
-}
-
-// NOLINTNEXTLINE(performance-unnecessary-value-param): the list itself may lose entries meanwhile
-SavedControls::Warnings SavedControls::write(const Devices& devices, std::vector<Assignment> assignments) {
-  Warnings warnings;
-  ControlFinder finder(devices);
-  for (const Assignment& assignment : assignments) {
-    const auto [device, control] = finder.find(assignment.control);
-    if (!control) {
-      warnings.push_back(finder.unknown(assignment.control));
-    } else if (const auto refusal = set_control(*device, *control, assignment.value)) {
-      warnings.emplace_back(Fault::Format, text("control '", control_name(control->label), "' was not set"),
-                            *refusal, "v4l2-ctl --list-ctrls-menus shows every control");
-    } else if (control->type == V4L2_CTRL_TYPE_BUTTON) {
-      std::erase_if(saved_, [&](const Assignment& known) {
-        return known.control == assignment.control;
-      });  // press it once
+  if (device == nullptr) return;
+  const Choice is_new = [&](const ControlRequest& request) { return request.batch() == batch_; };
+  bind(*device, is_new, outcome);
+  for (ControlRequest& request : saved_) {
+    // The one would make the caps untrue, and the other cannot be set while the camera streams.
+    if (captures_ && phase_ != Phase::Stopped && is_new(request) &&
+        request.has_flag(V4L2_CTRL_FLAG_MODIFY_LAYOUT | V4L2_CTRL_FLAG_GRABBED) && !request.met()) {
+      request.deferred = outcome.restart = true;
     }
   }
-  return warnings;
+  const Choice affected = [&](const ControlRequest& request) {
+    return std::ranges::any_of(saved_, [&](const ControlRequest& other) {
+      return is_new(other) && governs(other.id(), request.id());
+    });
+  };
+  apply(*device, is_new, affected, outcome);
 }
 
-std::optional<int32_t> SavedControls::get(const Devices& devices, uint32_t id) const {
-  for (const Device* device : devices) {
+void SavedControls::bind(const ProbedDevice& device, const Choice& chosen, Outcome& outcome) {
+  ControlRequest::Finder finder(device.with_subdevices());
+  std::vector<ControlRequest> kept;
+  for (ControlRequest& request : saved_) {
+    if (const auto unknown = chosen(request) ? request.bind(finder) : std::nullopt) {
+      outcome.warnings.push_back(*unknown);
+      outcome.taken = false;
+    }
+    // A control can go by several names, and the last request for it wins.
+    std::erase_if(kept,
+                  [&](const ControlRequest& older) { return older.id() != 0 && older.id() == request.id(); });
+    kept.push_back(std::move(request));
+  }
+  saved_ = std::move(kept);
+}
+
+// Writes the `forced` requests, and those of the `checked` ones that are not met.
+void SavedControls::apply(ProbedDevice& device, const Choice& forced, const Choice& checked,
+                          Outcome& outcome) {
+  Requests all;
+  Requests due;
+  bool changes_layout = false;
+  for (ControlRequest& request : saved_) {
+    if (request.id() == 0 || request.deferred || !(forced(request) || checked(request))) continue;
+    all.push_back(&request);
+    if (!forced(request) && request.met()) continue;
+    changes_layout |= request.has_flag(V4L2_CTRL_FLAG_MODIFY_LAYOUT) && !request.met();
+    due.push_back(&request);
+  }
+  const Requests unmet = write_in_any_order(due, all);
+  if (changes_layout) device.forget_modes();
+  for (ControlRequest* request : all) judge(*request, std::ranges::count(unmet, request) == 0, outcome);
+  std::erase_if(saved_,
+                [](const ControlRequest& request) { return request.is_action() && !request.deferred; });
+}
+
+void SavedControls::judge(ControlRequest& request, bool met, Outcome& outcome) const {
+  if (met) request.warned = false;
+  if (met || overruled(request)) return;
+  outcome.taken = false;
+  const bool is_final = !captures_ || phase_ == Phase::Streaming || request.is_action() ||
+                        request.has_flag(V4L2_CTRL_FLAG_READ_ONLY);
+  if (is_final && !std::exchange(request.warned, true)) outcome.warnings.push_back(request.complaint());
+}
+
+// The user has since turned the automatic control on.
+bool SavedControls::overruled(const ControlRequest& request) const {
+  const auto automatic = request.blocker();
+  return automatic && std::ranges::any_of(saved_, [&](const ControlRequest& other) {
+           return other.id() == automatic->id && other.batch() > request.batch();
+         });
+}
+
+void SavedControls::attach(const std::shared_ptr<ProbedDevice>& device) {
+  run([&](ProbedDevice* /*former*/, Outcome& outcome) {
+    device_ = device;
+    phase_ = std::min(phase_, Phase::Starting);
+    bind(*device, every_request, outcome);
+    apply(*device, every_request, no_request, outcome);
+  });
+}
+
+void SavedControls::set_started(bool started) {
+  const std::lock_guard lock(mutex_);
+  phase_ = started ? Phase::Starting : Phase::Stopped;
+}
+
+void SavedControls::prepare() {
+  run([&](ProbedDevice* device, Outcome& outcome) {
+    phase_ = Phase::Starting;
+    for (ControlRequest& request : saved_) request.deferred = false;
+    if (device != nullptr) apply(*device, no_request, every_request, outcome);
+  });
+}
+
+void SavedControls::restore() {
+  run([&](ProbedDevice* device, Outcome& outcome) {
+    if (device != nullptr) apply(*device, no_request, every_request, outcome);
+  });
+}
+
+void SavedControls::hold() {
+  run([&](ProbedDevice* device, Outcome& outcome) {
+    phase_ = Phase::Streaming;
+    if (device != nullptr) apply(*device, every_request, no_request, outcome);
+  });
+}
+
+std::optional<int32_t> SavedControls::get(uint32_t id) const {
+  const std::lock_guard lock(mutex_);
+  const std::shared_ptr<ProbedDevice> open = device_.lock();
+  for (const ControlRequest& request : saved_) {
+    const auto* number = std::get_if<int64_t>(&request.value());
+    const bool waits =
+        open ? request.deferred && request.id() == id : request.key() == ControlRequest::Key(id);
+    if (waits && number != nullptr) return static_cast<int32_t>(*number);
+  }
+  if (!open) return std::nullopt;
+  for (const Device* device : open->with_subdevices()) {
     if (const auto value = get_control(*device, id)) return value;
   }
-  if (!devices.empty()) return std::nullopt;
-  const std::lock_guard lock(mutex_);
-  const auto assignment = std::ranges::find(saved_, decltype(Assignment::control)(id), &Assignment::control);
-  if (assignment == saved_.end()) return std::nullopt;
-  return static_cast<int32_t>(std::get<int64_t>(assignment->value));
+  return std::nullopt;
 }
 
 Ref<GstStructure> SavedControls::extra() const {

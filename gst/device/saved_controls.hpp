@@ -1,40 +1,71 @@
-// The control values that the user has asked for. They outlast the device, to be set when it (re)opens.
+// The control values that the user has asked for. They outlast the device, its mode and its stream, each of
+// which can reset a control. Safe to use from any thread.
 #pragma once
 
 #include <mutex>
-#include <variant>
-#include <vector>
 
-#include "format/refs.hpp"
-#include "v4l2/controls.hpp"
+#include "device/control_request.hpp"
+#include "device/probed_device.hpp"
+#include "device/reporter.hpp"
 
 namespace v4l2dmabuf {
 
-// A control goes to the first of the devices that has it. There are none while the device is closed.
 class SavedControls {
  public:
-  using Devices = std::vector<const Device*>;
-  using Warnings = std::vector<Error>;
+  // `restart` must lead to a call of prepare() with the stream stopped.
+  SavedControls(Direction direction, Reporter& reporter, std::function<void()> restart)
+      : captures_(direction == Direction::Capture), reporter_(reporter), restart_(std::move(restart)) {}
 
-  Warnings set(const Devices& devices, uint32_t id, int32_t value);
+  // False if the device did not take the value.
+  bool set(uint32_t id, int32_t value);
   // Fields have v4l2-ctl's names.
-  Warnings set_extra(const Devices& devices, const GstStructure* controls);
-  Warnings apply(const Devices& devices);
-
-  [[nodiscard]] std::optional<int32_t> get(const Devices& devices, uint32_t id) const;
+  void set_extra(const GstStructure* controls);
+  [[nodiscard]] std::optional<int32_t> get(uint32_t id) const;
   [[nodiscard]] Ref<GstStructure> extra() const;
 
+  // A device has been opened. Its subdevices' controls count as its own.
+  void attach(const std::shared_ptr<ProbedDevice>& device);
+  void set_started(bool started);
+
+  // The steps of starting a camera. A mode decides a control's range, so only the last one warns.
+
+  // Before the modes are probed, which a flip changes.
+  void prepare();
+  // After a sensor's format was set, which resets some of its controls.
+  void restore();
+  // After the stream has started. Some USB cameras then forget every value, which their driver still reports.
+  void hold();
+
  private:
-  struct Assignment {
-    std::variant<uint32_t, std::string> control;
-    ControlValue value;
+  enum class Phase { Stopped, Starting, Streaming };
+  using Requests = std::vector<ControlRequest*>;
+  using Choice = std::function<bool(const ControlRequest&)>;
+  // What to do once the lock is released, since the application may answer a message with another call.
+  struct Outcome {
+    std::vector<Error> warnings;
+    bool taken = true;
+    bool restart = false;
   };
 
-  Warnings add(const Devices& devices, const std::vector<Assignment>& assignments);
-  Warnings write(const Devices& devices, std::vector<Assignment> assignments);
+  template <typename Step>
+  bool run(Step&& step);
+
+  // These need the lock, and all but the first a device.
+  void add(std::vector<ControlRequest> requests, ProbedDevice* device, Outcome& outcome);
+  void bind(const ProbedDevice& device, const Choice& chosen, Outcome& outcome);
+  void apply(ProbedDevice& device, const Choice& forced, const Choice& checked, Outcome& outcome);
+  void judge(ControlRequest& request, bool met, Outcome& outcome) const;
+  [[nodiscard]] bool overruled(const ControlRequest& request) const;
+
+  bool captures_;
+  Reporter& reporter_;
+  std::function<void()> restart_;
 
   mutable std::mutex mutex_;
-  std::vector<Assignment> saved_;  // in order: an exposure time may need automatic exposure off first
+  std::weak_ptr<ProbedDevice> device_;
+  Phase phase_ = Phase::Stopped;
+  std::vector<ControlRequest> saved_;  // the oldest first
+  uint64_t batch_ = 0;
   Ref<GstStructure> extra_;
 };
 

@@ -43,7 +43,8 @@ struct Settings {
     v4l2_std_id standard = 0;
     Fraction aspect;
     bool force_aspect = true;
-    Margins margins;  // source only
+    Margins margins;        // source only
+    uint32_t restarts = 0;  // counts the controls that had to wait for the stream to stop
     bool operator==(const Picture&) const = default;
   };
 
@@ -56,6 +57,7 @@ struct Settings {
   std::string device;
   bool device_named = false;  // by the user, rather than by default
   std::string sensor;
+  std::string edid = "auto";
   MediaSetupMode media_setup = MediaSetupMode::Auto;
   IoMode io_mode = IoMode::Auto;
   CopyPolicy copy_policy = CopyPolicy::Fallback;

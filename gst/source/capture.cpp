@@ -236,6 +236,7 @@ GstFlowReturn Capture::capture(Ref<GstBuffer>& frame) {
   Playback playback = playback_;
   if (playback == Playback::Paused) return gst_base_src_wait_playing(element_);
   if (core_.current().picture != negotiator_->picture()) {
+    if (core_.current().picture.restarts != negotiator_->picture().restarts) lost_mode_ = negotiator_->mode();
     enter(State::Negotiating);
     return GST_FLOW_OK;
   }

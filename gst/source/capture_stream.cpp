@@ -94,6 +94,7 @@ CaptureStream::Result CaptureStream::next(GstClockTime pipeline_latency) {
   queued_ = level.queued + watched_.size();
   size_ = level.size;
   if (queued_ > 0) dry_since_ = kNever;
+  if (level.queued > 0 && !std::exchange(started_, true)) core_.controls().hold();
 
   const short ready = await_device(level);
   if ((ready & (POLLERR | POLLHUP | POLLPRI)) == POLLPRI) return {.frame = {}, .event = true};
@@ -104,6 +105,7 @@ CaptureStream::Result CaptureStream::next(GstClockTime pipeline_latency) {
     return {};
   }
 
+  if (!std::exchange(running_, true)) core_.controls().hold();  // a camera may take until now to reset them
   const bool alive = captured->buffer != nullptr;
   if (is_surplus()) {
     if (captured->buffer) timestamper_.pass_over(captured->state);

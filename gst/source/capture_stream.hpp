@@ -70,6 +70,8 @@ class CaptureStream {
   uint32_t held_ = 0;
 
   std::unique_ptr<CaptureBuffers> buffers_;
+  bool started_ = false;  // VIDIOC_STREAMON has been called
+  bool running_ = false;  // and a frame has come
   Deadline dry_since_ = kNever;
   uint64_t dequeued_ = 0;
   uint32_t damaged_ = 0;  // frames in a row

@@ -56,8 +56,7 @@ VideoMode example_of(const GstCaps* asked) {
 Signal claim_input(ElementCore& core, ProbedDevice& device) {
   device.require_writer();
   device.claim(core.waiter());
-  core.select_connector(device);
-  return device.signal();
+  return core.prepare_input(device);
 }
 
 }  // namespace

@@ -20,6 +20,7 @@ class SignalMonitor {
  private:
   Reporter* reporter_;
   bool lost_ = false;
+  bool lacks_edid_ = false;
   Deadline next_check_ = kNever;
 };
 

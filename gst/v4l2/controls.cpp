@@ -1,17 +1,13 @@
 #include "v4l2/controls.hpp"
 
 #include <algorithm>
-#include <array>
 #include <charconv>
-#include <map>
 #include <system_error>
 
 #include "v4l2/text.hpp"
 
 namespace v4l2dmabuf {
 namespace {
-
-using Menu = std::map<int64_t, std::string>;
 
 std::optional<v4l2_query_ext_ctrl> query(const Device& device, uint32_t id) {
   v4l2_query_ext_ctrl answer{};
@@ -26,6 +22,8 @@ std::optional<v4l2_query_ext_ctrl> query(const Device& device, uint32_t id) {
   answer.flags = old.flags;
   answer.minimum = old.minimum;
   answer.maximum = old.maximum;
+  answer.step = old.step;
+  answer.default_value = old.default_value;
   std::ranges::copy(old.name, std::begin(answer.name));
   return answer;
 }
@@ -35,24 +33,18 @@ std::optional<Control> usable(const std::optional<v4l2_query_ext_ctrl>& answer) 
       answer->type == V4L2_CTRL_TYPE_CTRL_CLASS || answer->type >= V4L2_CTRL_COMPOUND_TYPES) {
     return std::nullopt;
   }
-  return Control{answer->id,      answer->type,   answer->flags, kernel_string(answer->name),
-                 answer->minimum, answer->maximum};
+  return Control{answer->id,
+                 answer->type,
+                 answer->flags,
+                 kernel_string(answer->name),
+                 answer->minimum,
+                 answer->maximum,
+                 static_cast<int64_t>(answer->step),
+                 answer->default_value};
 }
 
 bool is_menu(const Control& control) {
   return control.type == V4L2_CTRL_TYPE_MENU || control.type == V4L2_CTRL_TYPE_INTEGER_MENU;
-}
-
-Menu read_menu(const Device& device, const Control& control) {
-  Menu menu;
-  for (int64_t i = std::max<int64_t>(control.min, 0); i <= control.max && i < kEnumerationLimit; i++) {
-    v4l2_querymenu item{};
-    item.id = control.id;
-    item.index = static_cast<uint32_t>(i);
-    if (device.attempt(VIDIOC_QUERYMENU, &item) != 0) continue;  // menus have holes
-    menu[i] = control.type == V4L2_CTRL_TYPE_MENU ? kernel_string(item.name) : text(int64_t{item.value});
-  }
-  return menu;
 }
 
 // A launch line gives a number too large for an int as text.
@@ -94,6 +86,13 @@ std::string valid_values(const Control& control, const Menu& menu) {
   return list;
 }
 
+int exchange_extended(const Device& device, unsigned long request, v4l2_ext_control& entry) {
+  v4l2_ext_controls list{};
+  list.count = 1;
+  list.controls = &entry;
+  return device.attempt(request, &list);
+}
+
 int write(const Device& device, const Control& control, int64_t number, std::string characters) {
   v4l2_ext_control entry{};
   entry.id = control.id;
@@ -106,43 +105,14 @@ int write(const Device& device, const Control& control, int64_t number, std::str
     v4l2_control simple{control.id, static_cast<int32_t>(number)};
     return device.attempt(VIDIOC_S_CTRL, &simple);
   }
-  v4l2_ext_controls request{};
-  request.count = 1;
-  request.controls = &entry;
-  return device.attempt(VIDIOC_S_EXT_CTRLS, &request);
-}
-
-// A manual control, the automatic one that can block it, and the value of that which does not.
-struct Automation {
-  uint32_t manual, automatic;
-  int32_t off;
-};
-
-constexpr auto kAutomations = std::to_array<Automation>({
-    {V4L2_CID_EXPOSURE_ABSOLUTE, V4L2_CID_EXPOSURE_AUTO, V4L2_EXPOSURE_MANUAL},
-    {V4L2_CID_EXPOSURE, V4L2_CID_EXPOSURE_AUTO, V4L2_EXPOSURE_MANUAL},
-    {V4L2_CID_IRIS_ABSOLUTE, V4L2_CID_EXPOSURE_AUTO, V4L2_EXPOSURE_MANUAL},
-    {V4L2_CID_WHITE_BALANCE_TEMPERATURE, V4L2_CID_AUTO_WHITE_BALANCE, 0},
-    {V4L2_CID_RED_BALANCE, V4L2_CID_AUTO_WHITE_BALANCE, 0},
-    {V4L2_CID_BLUE_BALANCE, V4L2_CID_AUTO_WHITE_BALANCE, 0},
-    {V4L2_CID_FOCUS_ABSOLUTE, V4L2_CID_FOCUS_AUTO, 0},
-    {V4L2_CID_FOCUS_RELATIVE, V4L2_CID_FOCUS_AUTO, 0},
-    {V4L2_CID_GAIN, V4L2_CID_AUTOGAIN, 0},
-    {V4L2_CID_ANALOGUE_GAIN, V4L2_CID_AUTOGAIN, 0},
-    {V4L2_CID_HUE, V4L2_CID_HUE_AUTO, 0},
-    {V4L2_CID_BRIGHTNESS, V4L2_CID_AUTOBRIGHTNESS, 0},
-});
-
-// Empty unless an automatic control has taken this one over.
-std::string blocked_by(const Device& device, const Control& control) {
-  const auto* known = std::ranges::find(kAutomations, control.id, &Automation::manual);
-  const auto automatic = known != kAutomations.end() ? find_control(device, known->automatic) : std::nullopt;
-  if (!automatic || get_control(device, automatic->id).value_or(known->off) == known->off) return "";
-  const std::string name = control_name(automatic->label);
-  return text(" while '", name, "' controls it. Put ", name, "=", known->off, " before it");
+  return exchange_extended(device, VIDIOC_S_EXT_CTRLS, entry);
 }
 
 }  // namespace
+
+std::string spell(const ControlValue& value) {
+  return std::visit([](const auto& given) { return text(given); }, value);
+}
 
 std::string control_name(const std::string& label) {
   std::string name;
@@ -183,11 +153,53 @@ std::optional<int32_t> get_control(const Device& device, uint32_t id) {
   return control.value;
 }
 
+Menu read_menu(const Device& device, const Control& control) {
+  Menu menu;
+  if (!is_menu(control)) return menu;
+  for (int64_t i = std::max<int64_t>(control.min, 0); i <= control.max && i < kEnumerationLimit; i++) {
+    v4l2_querymenu item{};
+    item.id = control.id;
+    item.index = static_cast<uint32_t>(i);
+    if (device.attempt(VIDIOC_QUERYMENU, &item) != 0) continue;  // menus have holes
+    menu[i] = control.type == V4L2_CTRL_TYPE_MENU ? kernel_string(item.name) : text(int64_t{item.value});
+  }
+  return menu;
+}
+
+std::optional<ControlValue> read_control(const Device& device, const Control& control) {
+  constexpr int64_t kLongestText = 65536;
+  if ((control.flags & V4L2_CTRL_FLAG_WRITE_ONLY) != 0 || control.type == V4L2_CTRL_TYPE_BUTTON)
+    return std::nullopt;
+  v4l2_ext_control entry{};
+  entry.id = control.id;
+  if (control.type == V4L2_CTRL_TYPE_STRING) {
+    std::string characters(std::clamp<int64_t>(control.max, 0, kLongestText) + 1, '\0');
+    entry.size = characters.size();
+    entry.string = characters.data();
+    if (exchange_extended(device, VIDIOC_G_EXT_CTRLS, entry) != 0) return std::nullopt;
+    return characters.substr(0, characters.find('\0'));
+  }
+  if (control.type == V4L2_CTRL_TYPE_INTEGER64) {
+    if (exchange_extended(device, VIDIOC_G_EXT_CTRLS, entry) != 0) return std::nullopt;
+    return int64_t{entry.value64};
+  }
+  const auto value = get_control(device, control.id);
+  if (!value) return std::nullopt;
+  return control.type == V4L2_CTRL_TYPE_BITMASK ? int64_t{static_cast<uint32_t>(*value)} : int64_t{*value};
+}
+
+ControlValue interpret(const Device& device, const Control& control, const ControlValue& value) {
+  if (control.type == V4L2_CTRL_TYPE_STRING) return spell(value);
+  const auto number = is_menu(control) ? menu_index(read_menu(device, control), value) : as_number(value);
+  if (!number) return value;
+  return control.type == V4L2_CTRL_TYPE_BITMASK ? int64_t{static_cast<uint32_t>(*number)} : *number;
+}
+
 std::optional<std::string> set_control(const Device& device, const Control& control,
                                        const ControlValue& value) {
   if ((control.flags & V4L2_CTRL_FLAG_READ_ONLY) != 0) return "it is read-only";
-  const std::string spelled = std::visit([](const auto& given) { return text(given); }, value);
-  const Menu menu = is_menu(control) ? read_menu(device, control) : Menu();
+  const std::string spelled = spell(value);
+  const Menu menu = read_menu(device, control);
   std::optional<int64_t> number;
   if (control.type == V4L2_CTRL_TYPE_STRING) {
     number = in_range(control, static_cast<int64_t>(spelled.size()));
@@ -197,8 +209,7 @@ std::optional<std::string> set_control(const Device& device, const Control& cont
   if (!number) return text("'", spelled, "' is out of range. Valid: ", valid_values(control, menu));
   const int code = write(device, control, *number, spelled);
   if (code != 0)
-    return text("the driver refuses '", spelled, "' (", std::generic_category().message(code), ")",
-                blocked_by(device, control));
+    return text("the driver refuses '", spelled, "' (", std::generic_category().message(code), ")");
   return std::nullopt;
 }
 

@@ -14,15 +14,23 @@ struct Meaning {
   const char* advice;
 };
 
-Meaning meaning_of(int code) {
+Meaning meaning_of(int code, bool opening) {
   switch (code) {
     case ENOENT:
       return {Fault::NotFound, nullptr, "Check the device property; v4l2-ctl --list-devices shows the nodes"};
     case EACCES:
     case EPERM:
-      return {Fault::Permission, nullptr, "Join the group that owns the node, usually 'video'"};
+      if (!opening) {
+        return {Fault::Io, "the driver refuses it on a device that is open",
+                "File permissions are not the cause; the kernel log (dmesg) may have the driver's reason"};
+      }
+      return {Fault::Permission, nullptr,
+              code == EACCES
+                  ? "Join the group that owns the node, usually 'video'"
+                  : "A container or sandbox forbids it; pass the device in, as with docker's --device"};
     case EBUSY:
-      return {Fault::Busy, "the device is busy", "Stop the other program that uses it; fuser shows which"};
+      return {Fault::Busy, "the device is busy",
+              "Stop the other program that uses it; fuser, run as root, shows which"};
     case ENODEV:
     case ENXIO:
       return {Fault::Disconnected, "the device was disconnected",
@@ -45,7 +53,7 @@ Meaning meaning_of(int code) {
 }
 
 Error explain(const std::string& operation, int code, const char* advice, const SourceLocation& where) {
-  const Meaning meaning = meaning_of(code);
+  const Meaning meaning = meaning_of(code, operation.starts_with("open"));
   std::string cause = std::generic_category().message(code);
   if (meaning.gloss != nullptr) cause = text(meaning.gloss, " (", cause, ")");
   return {meaning.fault, operation, cause, advice != nullptr ? advice : meaning.advice, code, where};
@@ -60,11 +68,16 @@ Error::Error(Fault fault, const std::string& operation, const std::string& cause
       where_(where),
       operation_(operation),
       cause_(cause),
+      advice_(advice),
       text_(text(operation, ": ", cause, ". ", advice, ".")) {}
 
 Error Error::from_errno(const std::string& operation, int code, const char* advice,
                         const SourceLocation& where) {
   return explain(operation + " failed", code, advice, where);
+}
+
+Error Error::advising(const std::string& advice) const {
+  return {fault_, operation_, cause_, advice, code_, where_};
 }
 
 Error Error::because(int code) const {

@@ -37,12 +37,14 @@ class Error : public std::exception {
   [[nodiscard]] Fault fault() const { return fault_; }
   [[nodiscard]] int code() const { return code_; }
   [[nodiscard]] const std::string& cause() const { return cause_; }
+  [[nodiscard]] const std::string& advice() const { return advice_; }
   // Where it arose, for the log.
   [[nodiscard]] const SourceLocation& where() const { return where_; }
   // For Fault::WouldCopy: the name of the reason, a string literal. Null otherwise.
   [[nodiscard]] const char* copy_reason() const { return copy_reason_; }
   void set_copy_reason(const char* name) { copy_reason_ = name; }
-  // The same operation with another cause.
+  // The same operation with other advice, or another cause.
+  [[nodiscard]] Error advising(const std::string& advice) const;
   [[nodiscard]] Error because(int code) const;
   [[nodiscard]] const char* what() const noexcept override { return text_.c_str(); }
 
@@ -53,6 +55,7 @@ class Error : public std::exception {
   const char* copy_reason_ = nullptr;
   std::string operation_;
   std::string cause_;
+  std::string advice_;
   std::string text_;
 };
 

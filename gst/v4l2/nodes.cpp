@@ -9,6 +9,7 @@
 #include <fstream>
 #include <optional>
 
+#include "v4l2/node_search.hpp"
 #include "v4l2/text.hpp"
 
 namespace v4l2dmabuf {
@@ -29,18 +30,8 @@ std::optional<dev_t> device_number(const std::string& path) {
   return status.st_rdev;
 }
 
-std::string first_line(const std::string& path) {
-  std::string line;
-  std::getline(std::ifstream(path), line);
-  return line;
-}
-
 bool is_by_id(const std::string& path) {
   return path.starts_with("/dev/v4l/by-id/");
-}
-
-std::string parent_in_sysfs(const std::string& node) {
-  return std::filesystem::path(sysfs_path(node)).parent_path();
 }
 
 // On another piece of hardware than `parent`.
@@ -51,6 +42,12 @@ bool label_exists_elsewhere(const NodeLabel& label, const std::string& parent) {
 }
 
 }  // namespace
+
+std::string first_line(const std::string& path) {
+  std::string line;
+  std::getline(std::ifstream(path), line);
+  return line;
+}
 
 std::vector<std::string> video_nodes() {
   std::vector<std::string> nodes = matching("/dev/video[0-9]*");
@@ -74,6 +71,10 @@ std::string sysfs_path(const std::string& node) {
   std::error_code ignored;
   if (!number) return "";
   return std::filesystem::canonical(text("/sys/dev/char/", major(*number), ":", minor(*number)), ignored);
+}
+
+std::string parent_in_sysfs(const std::string& node) {
+  return std::filesystem::path(sysfs_path(node)).parent_path();
 }
 
 std::map<std::string, std::string> udev_properties(const std::string& node) {
@@ -120,19 +121,21 @@ bool dma_is_coherent(const std::string& node) {
 NodeLabel NodeLabel::of(const std::string& path) {
   const std::string folder = sysfs_path(path) + "/";
   if (folder == "/") return {};
-  // `device` is the USB interface; the serial number belongs to its parent.
-  return {first_line(folder + "name"), first_line(folder + "index"), first_line(folder + "device/../serial")};
+  // `device` is the USB interface; the serial number and the product belong to its parent.
+  return {first_line(folder + "name"), first_line(folder + "index"), first_line(folder + "device/../serial"),
+          first_line(folder + "device/../product")};
 }
 
 bool has_twin(const std::string& node) {
   return label_exists_elsewhere(NodeLabel::of(node), parent_in_sysfs(node));
 }
 
-Identity::Identity(const VideoDevice& device)
+Identity::Identity(const VideoDevice& device, std::string description)
     : label_(NodeLabel::of(device.path())),
       info_(device.info()),
       parent_(parent_in_sysfs(device.path())),
-      any_port_(!label_.serial.empty() || is_by_id(device.path())) {
+      description_(std::move(description)),
+      any_port_(!label_.serial.empty() || !description_.empty() || is_by_id(device.path())) {
   note_twins();
 }
 
@@ -149,7 +152,8 @@ void Identity::moved_to(const VideoDevice& device) {
 
 bool Identity::is(const VideoDevice& device) const {
   const DeviceInfo& info = device.info();
-  return info.driver == info_.driver && info.card == info_.card && (any_port_ || info.bus == info_.bus);
+  return info.driver == info_.driver && info.card == info_.card && (any_port_ || info.bus == info_.bus) &&
+         (description_.empty() || describes(description_, device));
 }
 
 }  // namespace v4l2dmabuf

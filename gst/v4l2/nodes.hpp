@@ -9,6 +9,9 @@
 
 namespace v4l2dmabuf {
 
+// Of a file in sysfs. Empty if it cannot be read.
+std::string first_line(const std::string& path);
+
 // /dev/video0 and so on, in numerical order.
 std::vector<std::string> video_nodes();
 
@@ -17,6 +20,8 @@ std::string stable_path(const std::string& node);
 
 // The node's folder in sysfs, with links resolved. Empty if there is none.
 std::string sysfs_path(const std::string& node);
+// The folder that has all the nodes of its hardware.
+std::string parent_in_sysfs(const std::string& node);
 
 // udev's properties of the node, such as ID_VENDOR_ID. Without udev, those of a USB device come from sysfs.
 std::map<std::string, std::string> udev_properties(const std::string& node);
@@ -28,8 +33,8 @@ bool dma_is_coherent(const std::string& node);
 // What sysfs tells of a node. Reading it does not wake the device, as opening it would.
 struct NodeLabel {
   std::string name;
-  std::string index;   // among the nodes of one device
-  std::string serial;  // USB only
+  std::string index;            // among the nodes of one device
+  std::string serial, product;  // USB only
 
   static NodeLabel of(const std::string& path);
   bool operator==(const NodeLabel&) const = default;
@@ -41,7 +46,8 @@ bool has_twin(const std::string& node);
 
 class Identity {
  public:
-  explicit Identity(const VideoDevice& device);
+  // A device that was found by a description is known by it on any port, so long as it fits.
+  Identity(const VideoDevice& device, std::string description);
 
   // Call when the device has gone. Whatever looks like it and is there now was there beside it.
   void note_twins();
@@ -54,6 +60,7 @@ class Identity {
   NodeLabel label_;
   DeviceInfo info_;
   std::string parent_;  // in sysfs
+  std::string description_;
   bool any_port_;
 };
 

@@ -3,6 +3,7 @@
 
 #include <optional>
 
+#include "v4l2/edid.hpp"
 #include "v4l2/format.hpp"
 
 namespace v4l2dmabuf {
@@ -30,6 +31,8 @@ class Signal {
 
   // Where POLLPRI announces an event.
   [[nodiscard]] const Device& device() const { return *device_; }
+  // A bridge's first pad is its first connector.
+  [[nodiscard]] EdidStore edid() const { return {*device_, input_.value_or(0)}; }
   [[nodiscard]] bool digital() const { return (capabilities_ & V4L2_IN_CAP_DV_TIMINGS) != 0; }
   [[nodiscard]] bool can_be_lost() const { return digital() || analogue(); }
   [[nodiscard]] bool has_events() const { return subscribed_; }

@@ -5,6 +5,7 @@
 #include <cerrno>
 #include <fstream>
 
+#include "v4l2/node_search.hpp"
 #include "v4l2/nodes.hpp"
 #include "v4l2/text.hpp"
 
@@ -22,6 +23,19 @@ Error no_writer() {
           "Start the program that feeds it; with reconnect=true the element waits for it"};
 }
 
+std::string advice_on_wrong_node(const VideoDevice& node) {
+  const bool captures = node.captures();
+  if (node.info().faces(captures ? Direction::Output : Direction::Capture))
+    return captures ? "It is an output: use v4l2dmabufsink" : "It captures: use v4l2dmabufsrc";
+  std::string siblings;
+  for (const std::string& path :
+       siblings_of(node.path(), captures ? Direction::Capture : Direction::Output, node.log()))
+    siblings += text(siblings.empty() ? "" : " or ", path);
+  if (siblings.empty()) return kListAdvice;
+  const bool metadata = (node.info().node_capabilities & (V4L2_CAP_META_CAPTURE | V4L2_CAP_META_OUTPUT)) != 0;
+  return text(metadata ? "This node has only its metadata. " : "", "For its video, use ", siblings);
+}
+
 // Opening anything else could block, or have an effect.
 std::string character_device(const std::string& path) {
   struct stat status{};
@@ -32,6 +46,19 @@ std::string character_device(const std::string& path) {
 }
 
 }  // namespace
+
+DeviceInfo DeviceInfo::of(const Device& device) {
+  v4l2_capability answer{};
+  if (!device.ask(VIDIOC_QUERYCAP, &answer))
+    throw not_v4l2("VIDIOC_QUERYCAP", "as it does not know this ioctl");
+  const bool per_node = (answer.capabilities & V4L2_CAP_DEVICE_CAPS) != 0;
+  return {.driver = kernel_string(answer.driver),
+          .card = kernel_string(answer.card),
+          .bus = kernel_string(answer.bus_info),
+          .version = answer.version,
+          .capabilities = answer.capabilities,
+          .node_capabilities = per_node ? answer.device_caps : answer.capabilities};
+}
 
 bool DeviceInfo::faces(Direction direction) const {
   const uint32_t wanted = direction == Direction::Capture
@@ -45,22 +72,11 @@ bool DeviceInfo::memory_to_memory() const {
 }
 
 VideoDevice::VideoDevice(const std::string& path, Direction direction, const Log& log)
-    : Device(character_device(path), log), direction_(direction) {
-  read_info();
+    : Device(character_device(path), log),
+      direction_(direction),
+      info_(DeviceInfo::of(*this)),
+      habits_(Habits::of(info_.driver)) {
   choose_type();
-}
-
-void VideoDevice::read_info() {
-  v4l2_capability answer{};
-  if (!ask(VIDIOC_QUERYCAP, &answer)) throw not_v4l2("VIDIOC_QUERYCAP", "as it does not know this ioctl");
-  const bool per_node = (answer.capabilities & V4L2_CAP_DEVICE_CAPS) != 0;
-  info_ = {.driver = kernel_string(answer.driver),
-           .card = kernel_string(answer.card),
-           .bus = kernel_string(answer.bus_info),
-           .version = answer.version,
-           .capabilities = answer.capabilities,
-           .node_capabilities = per_node ? answer.device_caps : answer.capabilities};
-  habits_ = Habits::of(info_.driver);
 }
 
 void VideoDevice::choose_type() {
@@ -68,11 +84,9 @@ void VideoDevice::choose_type() {
     throw captures() ? no_writer() : Error::from_errno("writing to the virtual camera", EBUSY);
   }
   if (!info_.faces(direction_)) {
-    const bool opposite = info_.faces(captures() ? Direction::Output : Direction::Capture);
-    const char* other = captures() ? "It is an output: use v4l2dmabufsink" : "It captures: use v4l2dmabufsrc";
     throw Error(Fault::WrongDevice, "open failed",
                 text("'", info_.card, "' is not a video ", captures() ? "capture" : "output", " device"),
-                opposite ? other : kListAdvice);
+                advice_on_wrong_node(*this));
   }
   if ((info_.node_capabilities & V4L2_CAP_STREAMING) == 0) {
     throw Error(Fault::WrongDevice, "open failed", "the driver has no streaming I/O",

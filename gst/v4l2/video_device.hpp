@@ -17,6 +17,9 @@ struct DeviceInfo {
   uint32_t capabilities = 0;  // of the whole device, sibling nodes included
   uint32_t node_capabilities = 0;
 
+  // Throws unless it is a V4L2 node.
+  static DeviceInfo of(const Device& device);
+
   [[nodiscard]] bool faces(Direction direction) const;
   [[nodiscard]] bool memory_to_memory() const;
 };
@@ -41,7 +44,6 @@ class VideoDevice : public Device {
   }
 
  private:
-  void read_info();
   void choose_type();
 
   Direction direction_;

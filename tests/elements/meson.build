@@ -3,6 +3,7 @@ element_suites = [
   'timestamps', 'signals', 'unplug', 'source_caps', 'drop_in', 'errors', 'interop', 'compressed', 'provider',
   'examples', 'consumers', 'specification', 'borrowing', 'logging', 'peer_caps', 'peer_buffers',
   'differential', 'webcam', 'loopback', 'gadget', 'media_pipeline', 'media_graph', 'receivers',
+  'controls', 'finding', 'hdmi_edid', 'board_controls',
 ]
 
 # A late frame would change what these count, so their guest's clock counts instructions and ignores the host's load.

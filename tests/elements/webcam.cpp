@@ -188,20 +188,6 @@ CASES(a_stream_of_nothing_but_damaged_frames_is_a_warning, 2) {
   CHECK(pipeline.stats("src").frames == 0 && pipeline.stats("src").corrupted >= 30);
 }
 
-CASE(a_blocked_control_names_the_automatic_one_and_works_after_it) {
-  const UsbCamera camera;
-  const std::string exposure = UsbCamera::control("exposure_time_absolute");
-  for (const auto& [manual, automatic] :
-       {std::pair{exposure + "=100", UsbCamera::control("auto_exposure") + "=1"},
-        {"white_balance_temperature=3000", UsbCamera::control("white_balance_automatic") + "=0"}}) {
-    Pipeline pipeline(capturing(text(camera.device(), " extra-controls=c,", manual)));
-    pipeline.set_state(GST_STATE_READY);
-    CHECK_HAS(pipeline.warning().text, text("Put ", automatic, " before it"));
-    pipeline.set("src", "extra-controls", text("c,", automatic, ",", manual));
-  }
-  CHECK_EQ(Node(camera.node()).get(exposure), 100);
-}
-
 CASE(a_mode_that_only_jpeg_has_is_pointed_out) {
   const UsbCamera camera("", 0, kJpegSizes);
   const auto error_for = [&](const std::string& caps) {

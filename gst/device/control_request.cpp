@@ -1,0 +1,105 @@
+#include "device/control_request.hpp"
+
+#include <algorithm>
+#include <array>
+
+#include "v4l2/control_ids.hpp"
+
+namespace v4l2dmabuf {
+namespace {
+
+std::string name_of(const ControlRequest::Key& key) {
+  constexpr std::array kPicture{"brightness", "contrast", "saturation", "hue"};
+  if (const auto* name = std::get_if<std::string>(&key)) return *name;
+  const uint32_t id = std::get<uint32_t>(key);
+  if (id == V4L2_CID_HFLIP) return "horizontal_flip";
+  if (id == V4L2_CID_VFLIP) return "vertical_flip";
+  return id - V4L2_CID_BRIGHTNESS < kPicture.size() ? kPicture[id - V4L2_CID_BRIGHTNESS] : text(id);
+}
+
+std::string name_of_found(const ControlRequest::Finder::Found& found) {
+  return control_name(found.second.label);
+}
+
+Error not_set(const std::string& name, const std::string& cause, const std::string& advice) {
+  return {Fault::Format, text("control '", name, "' was not set"), cause, advice};
+}
+
+}  // namespace
+
+std::optional<ControlRequest::Finder::Found> ControlRequest::Finder::find(const Key& key) {
+  const std::string name = name_of(key);
+  const auto id = key.index() == 0 ? std::get<uint32_t>(key) : control_id(name);
+  for (const Device* device : devices_) {
+    if (const auto control = id ? find_control(*device, *id) : std::nullopt) return Found{device, *control};
+  }
+  const auto named = std::ranges::find(all(), name, name_of_found);
+  return named != all().end() ? std::optional(*named) : std::nullopt;
+}
+
+const std::vector<ControlRequest::Finder::Found>& ControlRequest::Finder::all() {
+  if (all_) return *all_;
+  all_.emplace();
+  for (const Device* device : devices_) {
+    for (const Control& control : list_controls(*device)) {
+      if (std::ranges::count(*all_, control_name(control.label), name_of_found) == 0)
+        all_->emplace_back(device, control);
+    }
+  }
+  return *all_;
+}
+
+std::optional<Error> ControlRequest::bind(Finder& finder) {
+  *this = {key_, value_, batch_};
+  if (const auto found = finder.find(key_)) {
+    std::tie(device_, control_) = *found;
+    target_ = interpret(*device_, control_, value_);
+    return std::nullopt;
+  }
+  std::string names;
+  for (const Finder::Found& known : finder.all())
+    names += text(names.empty() ? "" : ", ", name_of_found(known));
+  return not_set(name_of(key_), "the device has no such control",
+                 "Valid: " + (names.empty() ? "none" : names));
+}
+
+bool ControlRequest::is_action() const {
+  return control_.type == V4L2_CTRL_TYPE_BUTTON || is_relative(id());
+}
+
+void ControlRequest::write() {
+  // Its range follows the mode and other controls.
+  control_ = find_control(*device_, id()).value_or(control_);
+  refusal_ = set_control(*device_, control_, target_);
+}
+
+bool ControlRequest::met() const {
+  if (is_action() || (is_motorised(id()) && !refused())) return !refused();
+  const auto now = read_control(*device_, control_);
+  return now ? *now == target_ : !refused();
+}
+
+std::optional<Control> ControlRequest::blocker() const {
+  const Automation* automation = automation_of(id());
+  if (automation == nullptr ||
+      get_control(*device_, automation->automatic).value_or(automation->off) == automation->off)
+    return std::nullopt;
+  return find_control(*device_, automation->automatic);
+}
+
+Error ControlRequest::complaint() const {
+  const auto now = is_action() ? std::nullopt : read_control(*device_, control_);
+  std::string cause = refusal_.value_or(text("the driver does not keep '", spell(value_), "'"));
+  std::string advice = "v4l2-ctl --list-ctrls-menus shows every control";
+  if (const auto automatic = blocker()) {
+    const std::string name = control_name(automatic->label);
+    cause += text(", and '", name, "' controls it");
+    advice = text("Add ", name, "=", automation_of(id())->off);
+  } else if (!refused() && control_.step > 1) {
+    advice = text("It goes from ", control_.min, " in steps of ", control_.step);
+  }
+  return not_set(control_name(control_.label), now ? text(cause, ". Its value is ", spell(*now)) : cause,
+                 advice);
+}
+
+}  // namespace v4l2dmabuf
