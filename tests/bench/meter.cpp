@@ -1,5 +1,6 @@
 #include "meter.hpp"
 
+#include <linux/media.h>
 #include <linux/perf_event.h>
 #include <linux/videodev2.h>
 #include <sys/ioctl.h>  // renames ioctl where time_t has grown to 64 bits
@@ -36,7 +37,7 @@ std::array<int, kTracepoints.size()> counters{-1, -1, -1};
 std::atomic<uint64_t> allocations, ioctls, captured, shown, buffer_bytes;
 std::atomic<int64_t> delay;
 thread_local int64_t last_stamp;
-int64_t started_at, first_frame_after;
+int64_t started_at, streaming_after, first_frame_after;
 uint64_t first_frame_ioctls;
 Reading begin;
 
@@ -99,6 +100,7 @@ void read_counters(Reading& reading) {
     printf("\"%s\": %.0f, ", name, static_cast<double>(value));
   };
   total("first_ioctls", first_frame_ioctls);
+  total("set_up_time", streaming_after);
   total("first_time", first_frame_after);
   total("peak_memory", kilobytes("VmHWM:") * 1024);
   total("buffer_memory", buffer_bytes.load());
@@ -160,7 +162,9 @@ int ioctl(int fd, unsigned long request, ...) noexcept {
   va_end(rest);
   const auto result = static_cast<int>(syscall(SYS_ioctl, fd, request, argument));
   const auto code = static_cast<uint32_t>(request);
-  if (_IOC_TYPE(code) == 'V') bench::ioctls++;
+  if (_IOC_TYPE(code) == 'V' || _IOC_TYPE(code) == _IOC_TYPE(MEDIA_IOC_DEVICE_INFO)) bench::ioctls++;
+  if (code == VIDIOC_STREAMON && bench::captured == 0)
+    bench::streaming_after = bench::now(CLOCK_MONOTONIC) - bench::started_at;
   if (result == 0 && (code == VIDIOC_DQBUF || code == VIDIOC_QBUF || code == VIDIOC_QUERYBUF)) {
     bench::on_buffer(code, *static_cast<v4l2_buffer*>(argument));
   }

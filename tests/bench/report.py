@@ -7,6 +7,8 @@ HEIGHTS = (360, 720, 1080, 2160)
 STREAMS = (1, 2, 5, 10)
 SOAK_FRAMES = 100_000
 PACING = "pacing: "
+NAMED, UNNAMED = "ours after a boot, with a size named", "ours after a boot, with no filter"
+SET_UP, STOCK_SET_UP = "ours after media-ctl", "stock after media-ctl"
 
 
 def table(rows: list[list[str]]) -> str:
@@ -54,6 +56,22 @@ def comparison(results: Results, unit: str) -> str:
     return table(rows)
 
 
+def boards(results: Results, names: list[str]) -> str:
+    figures = (("ioctls", "first_ioctls", 1, 0), ("set-up, ms", "set_up_time", 1e6, 1), ("in all, ms", "first_time", 1e6, 1))
+    rows = [["To the first frame", *(f"{name}: {unit}" for name in names for unit, *_ in figures)]]
+
+    def cell(name: str, label: str, field: str, scale: float, digits: int) -> str:
+        value, stock = (results[f"{name}/{who}"].get(field) for who in (label, STOCK_SET_UP))
+        if value is None:
+            return "fails"
+        ratio = f" ({value / stock:.2f})" if stock and label != STOCK_SET_UP else ""
+        return f"{value / scale:,.{digits}f}{ratio}"
+
+    for label in (NAMED, UNNAMED, SET_UP, STOCK_SET_UP):
+        rows.append([label, *(cell(name, label, *figure[1:]) for name in names for figure in figures)])
+    return table(rows)
+
+
 def series(results: Results, who: str, runs: list[str]) -> list[float]:
     return [results[f"{run}/{who}"].get("cpu", 0) for run in runs]
 
@@ -68,7 +86,7 @@ def scaling(results: Results) -> str:
     rows += [[who, *(f"{value:,.0f}" for value in series(results, who, runs))] for who in (OURS, BEST)]
     soak = results[f"soak/{OURS}"]
     growth = f"{soak['memory_growth']:,.0f} bytes and the open files by {soak['file_growth']:.0f}"
-    return f"{table(rows)}\nOver {SOAK_FRAMES:,} frames the heap and stacks grew by {growth}."
+    return f"{table(rows)}\nOver {SOAK_FRAMES:,} frames the heap and stacks grew by {growth}.\n"
 
 
 def panel(results: Results, title: str, runs: list[str], left: int, top_value: float) -> list[str]:
