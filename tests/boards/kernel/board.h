@@ -21,6 +21,7 @@ struct chip {
 	void (*written)(u16 reg, u8 value);	/* replaces the plain store */
 	u64 (*period)(void);			/* of a frame in ns; 0 while it sends none */
 	int (*describe)(char *text, size_t size);
+	bool short_addresses;			/* of one byte, not two */
 };
 extern const struct chip *chip;
 int choose_chip(const char *name);
@@ -59,7 +60,7 @@ void interrupt(struct block *block, int line, u32 status_reg, u32 status);
 int add_board(const char *name, struct software_node *camera);
 
 /* receivers.c */
-extern const struct model unicam, rkisp1, rkisp1_imx8mp, isi, sun6i, ti_dma, cfe;
+extern const struct model unicam, rkisp1, rkisp1_imx8mp, isi, sun6i, ti_dma, cfe, dcmipp;
 
 /* dma.c */
 extern const struct dma_map_ops board_dma_ops;

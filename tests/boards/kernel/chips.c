@@ -64,6 +64,29 @@ static u64 ov5640_period(void)
 	return (u64)be16(0x380c) * be16(0x380e) * bits * divider * NSEC_PER_SEC / (2ULL * 24000000 * regs[0x3036]);
 }
 
+/* The monochrome model, which has only 10 bits. A line is counted in ticks of 74.25 MHz. */
+static u32 le24(u16 reg) { return regs[reg] | regs[reg + 1] << 8 | regs[reg + 2] << 16; }
+static void imx296_reset(void) { set_le16(0x3148, 0xca00); regs[0x300a] = 1; }
+static u64 imx296_period(void)
+{
+	return regs[0x300a] & 1 ? 0 : (u64)(le24(0x3014) & 0xffff) * le24(0x3010) * NSEC_PER_SEC / 74250000;
+}
+static int imx296_describe(char *text, size_t size)
+{
+	return scnprintf(text, size, "%s", regs[0x300d] & BIT(5) ? "728x544" : "1456x1088");
+}
+
+/* ADV7180, and ADV7280 with its deinterlacer, locked to a PAL signal. Register 0x0e chooses a page. */
+static void adv_reset(void) { regs[0x10] = 0x41; }
+static void adv_written(u16 reg, u8 value)
+{
+	if (reg == 0x0e || (!regs[0x0e] && reg != 0x10))
+		regs[reg] = value;
+}
+static u64 adv_period(void) { return NSEC_PER_SEC / 50; }
+static int adv7180_describe(char *text, size_t size) { return scnprintf(text, size, "720x576 standard=%u", regs[0x00] >> 4); }
+static int adv7280_describe(char *text, size_t size) { return scnprintf(text, size, "720x576 standard=%u", regs[0x02] >> 4); }
+
 /* TC358743, with an HDMI source that sends only while hot-plug is high, which needs an EDID. */
 static struct { u32 width, height, rate; } source = { 1280, 720, 60 };
 
@@ -116,6 +139,9 @@ static const struct chip chips[] = {
 	{ "imx219", 0x10, 24000000, 456000000, imx219_reset, NULL, imx219_period, imx219_describe },
 	{ "ov5647", 0x36, 25000000, 297000000, ov5647_reset, NULL, ov5647_period, ov_describe },
 	{ "ov5640", 0x3c, 24000000, 0, ov5640_reset, NULL, ov5640_period, ov_describe },
+	{ "imx296", 0x1a, 54000000, 594000000, imx296_reset, NULL, imx296_period, imx296_describe },
+	{ "adv7180", 0x20, 28636360, 0, adv_reset, adv_written, adv_period, adv7180_describe, true },
+	{ "adv7280", 0x20, 28636360, 0, adv_reset, adv_written, adv_period, adv7280_describe, true },
 	{ "tc358743", 0x0f, 27000000, 297000000, tc358743_reset, tc358743_written, tc358743_period, tc358743_describe },
 };
 
@@ -131,12 +157,15 @@ static int transfer(struct i2c_adapter *adapter, struct i2c_msg *messages, int c
 {
 	for (struct i2c_msg *message = messages; message < messages + count; message++) {
 		bool reads = message->flags & I2C_M_RD;
+		int header = reads ? 0 : chip->short_addresses ? 1 : 2;
 
-		if (message->addr != chip->address || (!reads && message->len < 2))
+		if (message->addr != chip->address)	/* a decoder's further blocks, which are not modelled */
+			continue;
+		if (message->len < header)
 			return -ENXIO;
 		if (!reads)
-			cursor = message->buf[0] << 8 | message->buf[1];
-		for (int i = reads ? 0 : 2; i < message->len; i++, cursor++) {
+			cursor = header == 1 ? message->buf[0] : message->buf[0] << 8 | message->buf[1];
+		for (int i = header; i < message->len; i++, cursor++) {
 			if (reads)
 				message->buf[i] = regs[cursor];
 			else if (chip->written)
@@ -167,7 +196,7 @@ int add_chip(const struct software_node *node)
 	return PTR_ERR_OR_ZERO(client = i2c_new_client_device(&adapter, &info));
 }
 
-/* imx219 matches only by device tree. */
+/* imx219 and imx296 match only by device tree. */
 int board_i2c_register_driver(struct module *owner, struct i2c_driver *driver)
 {
 	if (!driver->id_table) {

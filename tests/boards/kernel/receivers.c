@@ -93,6 +93,24 @@ static void sun6i_end(struct block *b)
 }
 const struct model sun6i = { sun6i_start, NULL, sun6i_end };
 
+/* dcmipp takes its address at the start of a frame, and tells how many bytes it wrote: here, its limit. */
+static bool dcmipp_on(struct block *b) { return REG(b, 0x404) & BIT(31); }
+static void dcmipp_start(struct block *b)
+{
+	b->latched[0] = REG(b, 0x500) & BIT(3) ? REG(b, 0x5c4) : 0;
+	if (dcmipp_on(b))
+		interrupt(b, 0, 0x3f8, BIT(10));
+}
+static void dcmipp_end(struct block *b)
+{
+	if (!dcmipp_on(b) || !b->latched[0])
+		return;
+	write_frame(b->latched[0]);
+	REG(b, 0x5b0) = (REG(b, 0x5b4) & 0xffffff) * 4;
+	interrupt(b, 0, 0x3f8, BIT(9));
+}
+const struct model dcmipp = { dcmipp_start, NULL, dcmipp_end };
+
 /* rp1-cfe's first CSI-2 channel is armed for one frame by a write of its address. The front end is not modelled. */
 #define CFE_GLUE (2 * BANK_SIZE)
 static u32 cfe_written(struct block *b, u32 reg, u32 value)

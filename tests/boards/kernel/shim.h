@@ -37,19 +37,23 @@
 #define of_node fwnode
 #define of_node_put(node) fwnode_handle_put(node)
 #define of_property_read_u32 fwnode_property_read_u32
+#define of_property_read_bool fwnode_property_present
 #define of_get_child_by_name fwnode_get_named_child_node
 #define of_graph_get_endpoint_by_regs(node, port, id) \
 	fwnode_graph_get_endpoint_by_id(node, port, 0, FWNODE_GRAPH_ENDPOINT_NEXT)
 #define of_device_get_match_data board_match_data
+#define device_get_match_data board_match_data
 #define devm_of_platform_populate(dev) 0
 
 #define devm_platform_ioremap_resource(pdev, index) board_registers(pdev)
 #define devm_platform_ioremap_resource_byname(pdev, name) board_registers(pdev)
+#define devm_platform_get_and_ioremap_resource(pdev, index, resource) board_registers(pdev)
 #undef writel
 #define writel board_writel
 #define syscon_regmap_lookup_by_phandle(node, name) board_syscon()
 #define syscon_regmap_lookup_by_phandle_args(node, name, count, args) (*(args) = 0, board_syscon())
 #define devm_reset_control_get_shared(dev, name) NULL
+#define devm_reset_control_get_exclusive(dev, name) NULL
 #define dma_request_chan(dev, name) board_dma_channel(dev)
 #define dma_release_channel(channel) ((void)(channel))
 #define i2c_register_driver board_i2c_register_driver
