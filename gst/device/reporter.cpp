@@ -79,6 +79,19 @@ void Reporter::copy_warning(const char* operation, CopyReason reason) {
   warning(copy_error(operation, reason));
 }
 
+void Reporter::hint(const Error& drawback) {
+  std::unique_lock lock(mutex_);
+  const bool is_new = hints_.insert(drawback.what()).second;
+  lock.unlock();
+  if (is_new) post(GST_MESSAGE_INFO, drawback);
+}
+
+void Reporter::forget() {
+  warned_ = 0;
+  const std::lock_guard lock(mutex_);
+  hints_.clear();
+}
+
 void Reporter::post(GstMessageType type, const Error& error) const {
   // Paths and a driver's strings need not be UTF-8, but a message must be.
   const Ref<char> path(g_utf8_make_valid(device().c_str(), -1));
@@ -91,7 +104,7 @@ void Reporter::post(GstMessageType type, const Error& error) const {
   if (const char* reason = error.copy_reason())
     gst_structure_set(details, "copy-reason", G_TYPE_STRING, reason, nullptr);
   const SourceLocation& where = error.where();
-  LOG_AT(log_, LogLevel::Warning, where, sentence);
+  LOG_AT(log_, type == GST_MESSAGE_INFO ? LogLevel::Info : LogLevel::Warning, where, sentence);
   gst_element_message_full_with_details(element_, type, code.domain, code.code, sentence, nullptr, where.file,
                                         where.function, where.line, details);
 }

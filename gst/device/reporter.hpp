@@ -3,6 +3,7 @@
 
 #include <atomic>
 #include <mutex>
+#include <set>
 #include <string>
 
 #include "format/copy_reason.hpp"
@@ -25,7 +26,9 @@ class Reporter {
   void warning(const Error& error) const;
   // Once for each reason, until forget().
   void copy_warning(const char* operation, CopyReason reason);
-  void forget() { warned_ = 0; }
+  // An info message, about something that works but could work better. Once for each text, until forget().
+  void hint(const Error& drawback);
+  void forget();
   // An element message named "v4l2dmabuf-<event>".
   void event(const char* event, const SourceLocation& where = SourceLocation::current()) const;
 
@@ -40,6 +43,7 @@ class Reporter {
   const Log& log_;
   mutable std::mutex mutex_;
   std::string device_;
+  std::set<std::string> hints_;
   std::atomic<uint32_t> warned_ = 0;
 };
 
