@@ -21,6 +21,9 @@ struct Fraction {
   static Fraction of(uint64_t num, uint64_t den);
   [[nodiscard]] double value() const { return static_cast<double>(num) / den; }
   explicit operator bool() const { return num > 0; }
+  [[nodiscard]] std::optional<Fraction> if_known() const {
+    return num > 0 ? std::optional(*this) : std::nullopt;
+  }
   bool operator==(const Fraction&) const = default;
 };
 

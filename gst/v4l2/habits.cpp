@@ -34,6 +34,13 @@ constexpr auto kKnownHabits = std::to_array<KnownHabit>({
     {"g_uvc", Habit::FeedsReaders},
     // Its queue has VB2_DMABUF, but its table of ioctls has no export.
     {"g_uvc", Habit::ImportsWithoutExport},
+
+    // Nothing else tells these from drivers that show a graph but set it up themselves.
+    {"sun4i_csi", Habit::LeavesGraphUnset},
+    {"sun6i-csi", Habit::LeavesGraphUnset},
+
+    // rdiN gets channel N, yet every pad shows the sensor's format.
+    {"qcom-camss", Habit::PadsAreChannels},
 });
 
 }  // namespace

@@ -16,6 +16,8 @@ enum class Habit : uint8_t {
   FeedsReaders,          // an output that is somebody's camera
   ImportsWithoutExport,  // it takes dma-bufs, although it has no VIDIOC_EXPBUF
   StartsWithHost,        // its queue may run only while a USB host streams, and must then keep running
+  LeavesGraphUnset,      // its media graph is user space's to set up, though it lacks V4L2_CAP_IO_MC
+  PadsAreChannels,       // each source pad of its receiver carries another virtual channel of CSI-2
 };
 
 class Habits {
