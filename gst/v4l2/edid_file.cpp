@@ -61,9 +61,8 @@ bool add_word(std::string_view word, Edid& bytes) {
   if (prefixed) word.remove_prefix(x + 1);
   if (word.size() % 2 != 0 ? !prefixed || word.size() > 1 : word.empty()) return false;
   for (size_t i = 0; i < word.size(); i += 2) {
-    const std::string_view digits = word.substr(i, 2);
-    const char* end = digits.data() + digits.size();
-    if (std::from_chars(digits.data(), end, bytes.emplace_back(), 16).ptr != end) return false;
+    const char* end = word.data() + std::min(i + 2, word.size());
+    if (std::from_chars(&word[i], end, bytes.emplace_back(), 16).ptr != end) return false;
   }
   return true;
 }
