@@ -68,13 +68,13 @@ CASE(a_replug_keeps_the_exposure_whatever_was_set_since) {
   Pipeline pipeline(source(*camera, "auto_exposure=1,exposure_time_absolute=100"));
   pipeline.play().await_frames("src", 1);
   pipeline.set("src", "extra-controls", "c,auto_exposure=1");
-  replug(pipeline, camera, [&] { pipeline.set("src", "extra-controls", "c,contrast=7"); });
+  replug(pipeline, camera);
   CHECK_EQ(exposure_of(*camera), 100);
-  CHECK_EQ(Node(camera->node()).get("contrast"), 7);
 
   // The exposure then waits, without a warning, for the automatic one to be turned off again.
   pipeline.set("src", "extra-controls", "c,auto_exposure=3");
-  replug(pipeline, camera);
+  replug(pipeline, camera, [&] { pipeline.set("src", "extra-controls", "c,contrast=7"); });
+  CHECK_EQ(Node(camera->node()).get("contrast"), 7);
   CHECK_EQ(exposure_of(*camera), 250);
   pipeline.set("src", "extra-controls", "c,auto_exposure=1");
   CHECK_EQ(exposure_of(*camera), 100);
