@@ -28,6 +28,13 @@ constexpr auto kCopyPolicies = std::to_array<GEnumValue>({
     {},
 });
 
+constexpr auto kPlaceholders = std::to_array<GEnumValue>({
+    entry(PlaceholderKind::None, "none", "GAP events only"),
+    entry(PlaceholderKind::LastFrame, "last-frame", "The last frame, or a black one if there has been none"),
+    entry(PlaceholderKind::Black, "black", "A black frame"),
+    {},
+});
+
 constexpr auto kNorms = std::to_array<GEnumValue>({
     entry(0, "none"),
     entry(V4L2_STD_NTSC, "NTSC"),
@@ -94,6 +101,11 @@ GType media_setup_get_type() {
 
 GType copy_policy_get_type() {
   static const GType type = g_enum_register_static("GstV4l2DmaBufCopyPolicy", kCopyPolicies.data());
+  return type;
+}
+
+GType placeholder_get_type() {
+  static const GType type = g_enum_register_static("GstV4l2DmaBufPlaceholder", kPlaceholders.data());
   return type;
 }
 

@@ -8,6 +8,7 @@ namespace v4l2dmabuf {
 GType io_mode_get_type();
 GType copy_policy_get_type();
 GType media_setup_get_type();
+GType placeholder_get_type();
 GType norm_get_type();
 GType device_flags_get_type();
 

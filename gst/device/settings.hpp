@@ -11,6 +11,7 @@ namespace v4l2dmabuf {
 // Numbered as in stock.
 enum class IoMode { Auto, ReadWrite, Mmap, UserPointer, DmaBuf, DmaBufImport };
 enum class CopyPolicy { Fallback, Never };
+enum class PlaceholderKind { None, LastFrame, Black };
 enum class MediaSetupMode { Auto, Off };
 
 constexpr const char* default_device(Direction direction) {
@@ -66,6 +67,9 @@ struct Settings {
   bool reconnect = false;
   uint64_t timeout = 0;
   bool latest_frame = false;
+  PlaceholderKind placeholder = PlaceholderKind::None;
+  uint32_t skip_frames = 0;
+  bool check_jpeg = true;
   std::string heap;
   Picture picture;
   Placement placement;

@@ -19,6 +19,16 @@ Ref<GstCaps> caps_of_peer(GstPad* pad) {
   return caps;
 }
 
+// A device that has failed may well fail the questions about why, too.
+template <typename Question>
+auto unless_failing(const Question& question) -> decltype(question()) {
+  try {
+    return question();
+  } catch (const Error&) {
+    return {};
+  }
+}
+
 }  // namespace
 
 Capture::Capture(GstBaseSrc* element, GstDebugCategory* category, Negotiator::PrepareFormat prepare_format)
@@ -28,6 +38,7 @@ Capture::Capture(GstBaseSrc* element, GstDebugCategory* category, Negotiator::Pr
 
 void Capture::set_playing(bool playing) {
   playback_ = playing ? Playback::Resumed : Playback::Paused;
+  continuity_.set_playing(playing);
 }
 
 Capture::Latency Capture::latency() const {
@@ -58,7 +69,9 @@ void Capture::start() {
 }
 
 void Capture::stop() {
+  continuity_.reset();
   enter(State::Stopped);
+  timestamper_.reset();
   core_.stop();
 }
 
@@ -70,7 +83,10 @@ void Capture::enter(State next) {
              kNames[static_cast<size_t>(next)]);
   }
   state_ = next;
-  if (next < State::Streaming) stream_.reset();
+  if (next < State::Streaming && stream_) {
+    continuity_.leave_stream(stream_->orphans());
+    stream_.reset();
+  }
   if (next < State::Allocating) negotiator_.reset();
   if (next == State::Streaming) supervisor_->begin();
 }
@@ -103,7 +119,8 @@ void Capture::recover_from(const Error& error) {
   // last one. A signal that was lost counts even if it is back by now.
   const bool may_be_signal = (diagnosis.code() != 0 || state_ == State::Negotiating) &&
                              (diagnosis.fault() == Fault::Io || diagnosis.fault() == Fault::Format);
-  if (may_be_signal && negotiator_ && (supervisor_->signal().lost() || !negotiator_->signal().present())) {
+  if (may_be_signal && negotiator_ &&
+      (supervisor_->signal().lost() || unless_failing([&] { return !negotiator_->signal().present(); }))) {
     LOG_INFO(core_.log(), diagnosis.what());
     return turn_off(Awaited::Signal);
   }
@@ -111,8 +128,12 @@ void Capture::recover_from(const Error& error) {
   const int code = diagnosis.code();
   const bool may_be_graph =
       state_ == State::Streaming && (code == EPIPE || code == ENOLINK || code == EINVAL);
-  const std::optional<Error> graph_fault = may_be_graph ? negotiator_->graph_fault() : std::nullopt;
+  const std::optional<Error> graph_fault =
+      may_be_graph ? unless_failing([&] { return negotiator_->graph_fault(); }) : std::nullopt;
   if (state_ == State::Streaming) lost_mode_ = negotiator_->mode();
+  // Stopping a camera that has failed can take seconds.
+  if (stream_ && stream_->dequeued() > 0 && core_.current().reconnect)
+    continuity_.fill(static_cast<int64_t>(latency_.load()));
   enter(State::Negotiating);  // lets go of the device
   if (graph_fault) throw Error(*graph_fault);
   if (!core_.lose_device(diagnosis)) throw Error(diagnosis);
@@ -121,13 +142,26 @@ void Capture::recover_from(const Error& error) {
 
 bool Capture::negotiate() {
   // A new tee branch or a wider filter is no reason to restart.
-  if (state_ < State::Negotiating || (state_ == State::Streaming && suits_downstream())) return true;
+  if (state_ == State::Streaming && suits_downstream()) return true;
   try {
-    recovering([&] { set_mode(); });
+    if (state_ >= State::Negotiating) recovering([&] { set_mode(); });
   } catch (const Interrupted&) {
     enter(State::Negotiating);
   }
+  if (state_ == State::Off) stand_in();
   return state_ != State::Allocating || send_caps();
+}
+
+void Capture::stand_in() {
+  const std::optional<VideoMode> mode = continuity_.send_stand_in_caps(caps_of_peer(element_->srcpad).get());
+  if (!mode) return;
+  lost_mode_ = mode;
+  take_times_from(*mode);
+}
+
+void Capture::take_times_from(const VideoMode& mode) {
+  duration_ = mode.buffer_duration();
+  report_latency(mode.usual_duration());
 }
 
 bool Capture::suits_downstream() {
@@ -146,15 +180,14 @@ void Capture::set_mode() {
   supervisor_->signal().check(negotiator_->signal());
   negotiator_->agree(caps_of_peer(element_->srcpad).get(), lost_mode_);
   enter(State::Allocating);
-  duration_ = negotiator_->mode().buffer_duration();
-  report_latency(negotiator_->mode().usual_duration());
+  take_times_from(negotiator_->mode());
 }
 
 bool Capture::send_caps() {
   const Ref<GstCaps> caps(gst_caps_ref(negotiator_->caps()));
   // Setting caps fails only in a flush. A refusal would show at the first frame, and without a reason.
   if (gst_pad_peer_query_accept_caps(element_->srcpad, caps.get())) {
-    if (gst_base_src_set_caps(element_, caps.get())) return true;
+    if (continuity_.send_caps(negotiator_->mode(), caps.get())) return true;
     enter(State::Negotiating);
     return false;
   }
@@ -167,7 +200,8 @@ bool Capture::send_caps() {
 
 void Capture::allocate(GstQuery* query) {
   DownstreamAllocation allocation = DownstreamAllocation::of(query);
-  if (negotiator_) add_needs_of_importer(element_->srcpad, negotiator_->mode(), allocation);
+  if (const auto& mode = continuity_.mode()) add_needs_of_importer(element_->srcpad, *mode, allocation);
+  continuity_.set_allocation(allocation);
   LOG_DEBUG(core_.log(), "allocation query: downstream ", to_string(allocation));
   // The base class would start a pool that is never used.
   while (gst_query_get_n_allocation_pools(query) > 0) gst_query_remove_nth_allocation_pool(query, 0);
@@ -184,12 +218,15 @@ void Capture::allocate(GstQuery* query) {
 }
 
 GstFlowReturn Capture::next(GstBuffer** frame) {
+  const Continuity::Wait wait(continuity_);
   Ref<GstBuffer> result;
   while (!result) {
     GstFlowReturn flow = GST_FLOW_OK;
     recovering([&] { flow = step(result); });
+    if (flow == GST_FLOW_OK && !result) flow = keep_time();
     if (flow != GST_FLOW_OK) return flow;
   }
+  continuity_.hand_over(result.get());
   core_.count_frame();
   *frame = result.release();
   return GST_FLOW_OK;
@@ -200,8 +237,7 @@ GstFlowReturn Capture::step(Ref<GstBuffer>& frame) {
     case State::Stopped:
       return GST_FLOW_FLUSHING;
     case State::Off:
-      stay_off();
-      return GST_FLOW_OK;
+      return stay_off();
     case State::Negotiating:
     case State::Allocating:
       return renegotiate();
@@ -211,9 +247,24 @@ GstFlowReturn Capture::step(Ref<GstBuffer>& frame) {
   return capture(frame);
 }
 
-void Capture::stay_off() {
+GstFlowReturn Capture::keep_time() {
+  const auto latency = static_cast<int64_t>(latency_.load());
+  if (state_ == State::Off) return continuity_.fill(latency);
+  if (stream_ && (playback_ != Playback::Playing || !stream_->has_buffers())) continuity_.excuse();
+  return hides_frames() ? continuity_.fill(latency) : continuity_.fill_if_overdue(latency);
+}
+
+// Whatever a receiver sends without a signal is passed on, unless there is a placeholder.
+bool Capture::hides_frames() {
+  return supervisor_->signal().lost() && core_.current().placeholder != PlaceholderKind::None;
+}
+
+GstFlowReturn Capture::stay_off() {
+  if (gst_pad_needs_reconfigure(element_->srcpad)) return renegotiate();
+  if (const GstFlowReturn flow = keep_time(); flow != GST_FLOW_OK) return flow;
   core_.sleep(kRetryInterval);
   if (wait_is_over()) enter(State::Negotiating);
+  return GST_FLOW_OK;
 }
 
 bool Capture::wait_is_over() {
@@ -251,7 +302,11 @@ GstFlowReturn Capture::capture(Ref<GstBuffer>& frame) {
   if (playback_ == Playback::Playing) frame = std::move(result.frame);  // or a pause began during the wait
   report_latency(stream_->latency());
   if (frame) negotiator_->commit();
-  if (supervisor_->needs_restart(*stream_, *negotiator_, result)) enter(State::Negotiating);
+  if (hides_frames()) frame.reset();
+  const bool restart = supervisor_->needs_restart(*stream_, *negotiator_, result);
+  if (hides_frames()) frame.reset();
+  if (frame) continuity_.note(frame.get());
+  if (restart) enter(State::Negotiating);
   return GST_FLOW_OK;
 }
 

@@ -3,6 +3,7 @@
 
 #include <gst/base/gstbasesrc.h>
 
+#include "source/continuity.hpp"
 #include "source/supervisor.hpp"
 
 namespace v4l2dmabuf {
@@ -25,7 +26,7 @@ class Capture {
   void start();
   void stop();
 
-  // These two succeed without effect while the camera is off. next() then waits and calls them.
+  // These two leave the device alone while the camera is off. next() then waits and calls them.
   bool negotiate();
   void allocate(GstQuery* query);
   GstFlowReturn next(GstBuffer** frame);
@@ -55,12 +56,16 @@ class Capture {
 
   // What next() does in each state.
   GstFlowReturn step(Ref<GstBuffer>& frame);
-  void stay_off();
+  GstFlowReturn stay_off();
   [[nodiscard]] bool wait_is_over();
   GstFlowReturn renegotiate();
   GstFlowReturn capture(Ref<GstBuffer>& frame);
+  GstFlowReturn keep_time();
+  [[nodiscard]] bool hides_frames();
 
   void set_mode();
+  void stand_in();
+  void take_times_from(const VideoMode& mode);
   bool send_caps();
   void report_latency(GstClockTime latency);
   // True if the mode that is set is among downstream's caps.
@@ -77,10 +82,13 @@ class Capture {
   std::optional<Negotiator> negotiator_;  // while a mode is being set, and from then on
   std::optional<CaptureStream> stream_;   // while Streaming
 
+  Continuity continuity_{element_, core_};
+
   // From start to stop.
   std::optional<Timestamper> timestamper_;
   std::optional<Supervisor> supervisor_;
-  std::optional<VideoMode> lost_mode_;  // that was running when the device went
+  std::optional<VideoMode>
+      lost_mode_;  // that ran before the device went or a flip restarted it, or stood in for it
   std::optional<Rect> crop_bounds_;
   bool may_use_pool_ = true;
 };

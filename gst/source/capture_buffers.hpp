@@ -14,6 +14,7 @@ struct Captured {
   V4l2Buffer state;
   Ref<GstBuffer> buffer;  // null if the frame is damaged
   bool starves = false;   // the driver has too few buffers without this one, and can get no more
+  uint32_t left = 0;      // how many it still has
 };
 
 struct QueueLevel {

@@ -32,7 +32,7 @@ CaptureStream::CaptureStream(ElementCore& core, Negotiator& negotiator, Timestam
   LOG_INFO(core_.log(), "capturing into ", use_pool ? "downstream's" : "the source's own", " buffers, as ",
            to_string(negotiator.format()));
   reconsider(allocation);
-  timestamper_.begin(mode_);
+  timestamper_.begin(mode_, device_.info().driver);
 }
 
 BufferCounts CaptureStream::counts_for(const DownstreamAllocation& allocation) const {
@@ -96,9 +96,9 @@ CaptureStream::Result CaptureStream::next(GstClockTime pipeline_latency) {
   if (queued_ > 0) dry_since_ = kNever;
   if (level.queued > 0 && !std::exchange(started_, true)) core_.controls().hold();
 
-  const short ready = await_device(level);
+  const short ready = await_device(level, away);
   if ((ready & (POLLERR | POLLHUP | POLLPRI)) == POLLPRI) return {.frame = {}, .event = true};
-  if (ready == 0) return {};
+  if (ready == 0) return stale_ && Clock::now() >= stale_until_ ? deliver_stale() : Result{};
   std::optional<Captured> captured = dequeue();
   if (!captured) {
     rest_after_false_alarm(ready, core_.waiter());
@@ -106,7 +106,7 @@ CaptureStream::Result CaptureStream::next(GstClockTime pipeline_latency) {
   }
 
   if (!std::exchange(running_, true)) core_.controls().hold();  // a camera may take until now to reset them
-  const bool alive = captured->buffer != nullptr;
+  const bool alive = captured->buffer != nullptr || screen_.settling();
   if (is_surplus()) {
     if (captured->buffer) timestamper_.pass_over(captured->state);
     return {.frame = {}, .alive = alive};
@@ -137,35 +137,27 @@ int64_t CaptureStream::note_return() {
 }
 
 // Returns the device's poll events.
-short CaptureStream::await_device(const QueueLevel& level) {
+short CaptureStream::await_device(const QueueLevel& level, int64_t away) {
   const Device& receiver = negotiator_.signal().device();
   const bool on_bridge = &receiver != &device_ && negotiator_.signal().has_events();
   if (on_bridge) watched_.push_back({receiver.fd(), POLLPRI, 0});
   // An empty queue would answer POLLIN with POLLERR.
   watched_.push_back({device_.fd(), static_cast<short>(level.queued > 0 ? POLLIN | POLLPRI : POLLPRI), 0});
-  if (latency_.suspicious() && !awaited_) {
+  const bool may_be_stale = away > 2 * mode_.usual_duration() && core_.current().latest_frame;
+  if ((latency_.suspicious() || may_be_stale) && !awaited_) {
     peek(&watched_.back(), 1);
     awaited_ = watched_.back().revents == 0;
   }
-  core_.wait(watched_, level.retry);
+  core_.wait(watched_, stale_ ? std::min(level.retry, stale_until_) : level.retry);
   const bool bridge_event = on_bridge && (watched_[watched_.size() - 2].revents & POLLPRI) != 0;
   return static_cast<short>(watched_.back().revents | (bridge_event ? POLLPRI : 0));
 }
 
 std::optional<Captured> CaptureStream::dequeue() {
   std::optional<Captured> captured = buffers_->dequeue();
-  if (captured) dequeued_++;
-  if (captured && !captured->buffer) {
-    if ((captured->state.flags & V4L2_BUF_FLAG_LAST) == 0) core_.stats().corrupted++;
-    timestamper_.discard(captured->state);
-  }
-  constexpr uint32_t kLongRun = 30;
-  if (captured) damaged_ = captured->buffer ? 0 : damaged_ + 1;
-  if (captured && damaged_ == kLongRun) {
-    core_.reporter().warning({Fault::Io, "no usable frames",
-                              text("the last ", kLongRun, " were all damaged or short"),
-                              "Check the cable and the power, or choose a mode that needs less bandwidth"});
-  }
+  if (!captured) return captured;
+  screen_.sift(*captured);
+  if (stale_ && captured->buffer) skip(*std::exchange(stale_, std::nullopt));
   return captured;
 }
 
@@ -184,13 +176,27 @@ uint32_t CaptureStream::skip_older(Captured& captured, uint32_t queued, int64_t 
   return taken;
 }
 
-// Empty if even the newest is stale. `away` is how long downstream has kept this thread.
+// Empty if even the newest may be stale. `away` is how long downstream has kept this thread.
 std::optional<Captured> CaptureStream::newest(Captured captured, uint32_t queued, int64_t away) {
   const uint32_t ready = 1 + skip_older(captured, queued, 0);
-  // Too few frames for that time mean that the driver ran out of buffers, and has missed the newer ones.
-  if (away <= (ready + 1) * mode_.usual_duration()) return captured;
-  skip(captured);
+  // Too few frames for that time come from a slow camera, or from a driver that ran out of buffers and has
+  // missed the newer ones.
+  const int64_t duration = mode_.usual_duration();
+  if (awaited_ || ready < left_ || away <= (ready + 1) * duration) return captured;
+  if (!captured.buffer || (ready == 1 && captured.left == 0)) {
+    skip(captured);  // no newer one can come without this buffer
+  } else {
+    stale_ = std::move(captured);
+    stale_until_ =
+        Clock::now() + std::max<Clock::duration>(kRetryInterval / 2, std::chrono::nanoseconds(3 * duration));
+  }
   return std::nullopt;
+}
+
+// The camera has sent no newer frame, as when it waits for a trigger.
+CaptureStream::Result CaptureStream::deliver_stale() {
+  awaited_ = false;
+  return {.frame = deliver(*std::exchange(stale_, std::nullopt)), .alive = true};
 }
 
 bool CaptureStream::out_of_buffers() {
@@ -237,6 +243,7 @@ void CaptureStream::skip(const Captured& captured) {
 }
 
 void CaptureStream::drop_backlog() {
+  stale_.reset();
   watched_.clear();
   for (uint32_t left = buffers_->refill(watched_).queued; left > 0 && buffers_->dequeue();) left--;
   timestamper_.skip_ahead();
@@ -256,6 +263,7 @@ Ref<GstBuffer> CaptureStream::deliver(Captured captured) {
     core_.stats().copied++;
   }
   timestamper_.stamp(captured.buffer.get(), captured.state, !uses_pool_);
+  left_ = captured.left;
   delivered_at_ = timestamper_.stamped_at();
   latency_.add(timestamper_.age(), std::exchange(awaited_, false), *delivered_at_);
   return std::move(captured.buffer);
@@ -263,8 +271,10 @@ Ref<GstBuffer> CaptureStream::deliver(Captured captured) {
 
 // A device downstream would show a wrong picture if it got the camera's own buffers.
 void CaptureStream::make_copies_for_importer(const DownstreamAllocation& allocation, CopyReason reason) {
+  // A device that needs contiguous memory refuses the system heap's.
+  const std::string& heap = core_.current().heap;
   try {
-    fallback_.emplace(*allocation.importer_layout, mode_.has_fields(), Heap("system"),
+    fallback_.emplace(*allocation.importer_layout, mode_.has_fields(), Heap(heap.empty() ? "system" : heap),
                       allocation.params.min_sizes);
   } catch (const Error&) {
     throw Error(Fault::Format, text("downstream cannot import the frames (", describe(reason).name, ")"),

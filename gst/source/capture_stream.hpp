@@ -6,7 +6,7 @@
 #include "source/capture_buffers.hpp"
 #include "source/latency.hpp"
 #include "source/negotiator.hpp"
-#include "source/timestamper.hpp"
+#include "source/screen.hpp"
 
 namespace v4l2dmabuf {
 
@@ -37,7 +37,10 @@ class CaptureStream {
   // True if the driver has a single buffer and can get no other.
   [[nodiscard]] bool down_to_one() const { return queued_ == 1 && !uses_pool_; }
   // Good or not, since the start.
-  [[nodiscard]] uint64_t dequeued() const { return dequeued_; }
+  [[nodiscard]] uint64_t dequeued() const { return screen_.seen(); }
+  [[nodiscard]] bool has_buffers() const { return queued_ > 0; }
+  // True if frames that outlive the stream keep neither the device nor a pool busy.
+  [[nodiscard]] bool orphans() const { return !uses_pool_ && negotiator_.device().support().orphans; }
   [[nodiscard]] GstClockTime latency() const { return latency_.latency(); }
 
  private:
@@ -45,8 +48,9 @@ class CaptureStream {
   void own_buffers(const DownstreamAllocation& allocation);
   std::optional<Captured> dequeue();
   int64_t note_return();
-  short await_device(const QueueLevel& level);
+  short await_device(const QueueLevel& level, int64_t away);
   std::optional<Captured> newest(Captured captured, uint32_t queued, int64_t away);
+  Result deliver_stale();
   uint32_t skip_older(Captured& captured, uint32_t queued, int64_t than);
   bool is_surplus();
   void skip(const Captured& captured);
@@ -73,8 +77,7 @@ class CaptureStream {
   bool started_ = false;  // VIDIOC_STREAMON has been called
   bool running_ = false;  // and a frame has come
   Deadline dry_since_ = kNever;
-  uint64_t dequeued_ = 0;
-  uint32_t damaged_ = 0;  // frames in a row
+  Screen screen_{core_, timestamper_, mode_};
   uint32_t size_ = 0;
   uint32_t queued_ = 0;  // with those that only a fence holds back
   std::optional<CopyReason> always_copy_;
@@ -85,6 +88,11 @@ class CaptureStream {
   LatencyEstimator latency_;
   std::optional<int64_t> delivered_at_;  // while downstream has the thread
   bool awaited_ = false;                 // the next frame was not there yet when it was looked for
+
+  // For latest-frame.
+  uint32_t left_ = 0;              // the driver's buffers when the last frame was delivered
+  std::optional<Captured> stale_;  // goes out if no newer one comes in time
+  Deadline stale_until_;
 };
 
 }  // namespace v4l2dmabuf

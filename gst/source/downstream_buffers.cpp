@@ -114,7 +114,7 @@ std::optional<Captured> DownstreamBuffers::dequeue() {
   if (std::ranges::any_of(*windows, &Window::offset)) {
     throw UnusablePool{"the driver puts the picture at an offset, where the pool does not expect it"};
   }
-  return Captured{done->state, std::move(done->buffer)};
+  return Captured{done->state, std::move(done->buffer), false, importer_->queue().queued()};
 }
 
 }  // namespace v4l2dmabuf

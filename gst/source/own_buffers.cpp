@@ -103,7 +103,7 @@ std::optional<Captured> OwnBuffers::dequeue() {
   // Downstream may keep this thread for long, so a new buffer must not wait for the next refill.
   if (grown && enqueue(*waiting_.back()) == 0) waiting_.pop_back();
   allocator_->lend(group, empty.get(), *windows);
-  return Captured{*state, std::move(empty), !grown && queue_.queued() < counts_.floor};
+  return Captured{*state, std::move(empty), !grown && queue_.queued() < counts_.floor, queue_.queued()};
 }
 
 void OwnBuffers::reserve_for_stalls(uint32_t count) {

@@ -43,16 +43,20 @@ void Timeline::calibrate(int64_t needed_lead, int64_t duration) {
 }
 
 int64_t Timeline::pts(const V4l2Buffer& state, int64_t duration, int64_t monotonic, int64_t running_time,
-                      ReadClock read) {
-  if (const auto age = age_of(state, duration, monotonic, read)) {
+                      ReadClock read, SharedTime::Member* among_others) {
+  const auto age = age_of(state, duration, monotonic, read);
+  if (age) {
     const bool at_end = (state.flags & V4L2_BUF_FLAG_TSTAMP_SRC_MASK) == V4L2_BUF_FLAG_TSTAMP_SRC_EOF;
     calibrate((at_end ? duration : 0) - *age, duration);
-    last_delay_ = *age + lead_;
+    common_lead_ = among_others != nullptr ? among_others->lead(lead_, at_end, running_time) : lead_;
+    last_delay_ = *age + common_lead_;
   }
-  monotonic_stamp_ = monotonic - last_delay_.value_or(duration) + lead_;
+  monotonic_stamp_ = monotonic - last_delay_.value_or(duration) + common_lead_;
   if (rewound(running_time)) last_pts_ = -1;
   last_running_time_ = running_time;
-  last_pts_ = std::max(running_time - last_delay_.value_or(duration), last_pts_ + 1);
+  int64_t start = std::max(running_time - last_delay_.value_or(duration), last_pts_ + 1);
+  if (age && among_others != nullptr) start = among_others->pts(state.timestamp, start, running_time);
+  last_pts_ = std::max(start, last_pts_ + 1);
   return last_pts_;
 }
 

@@ -5,6 +5,7 @@
 #include <cstdint>
 #include <optional>
 
+#include "source/shared_time.hpp"
 #include "v4l2/queue.hpp"
 
 namespace v4l2dmabuf {
@@ -16,8 +17,9 @@ class Timeline {
   using ReadClock = int64_t (*)(int clock);
 
   // `monotonic` and `running_time` are one instant on two clocks. `duration` is 0 at a variable rate.
+  // `among_others` is null if the pipeline has no other source.
   int64_t pts(const V4l2Buffer& state, int64_t duration, int64_t monotonic, int64_t running_time,
-              ReadClock read);
+              ReadClock read, SharedTime::Member* among_others = nullptr);
   // For another device or mode. Time still does not go backwards.
   void recalibrate() { *this = Timeline(last_pts_, last_running_time_); }
   // True if running time has gone back to before the last frame, as after a flushing seek. PTS then follows
@@ -44,6 +46,7 @@ class Timeline {
   std::optional<int64_t> last_delay_;
   int64_t lead_ = 0;  // from the start of a frame to the driver's stamp
   int64_t recent_lead_ = 0;
+  int64_t common_lead_ = 0;  // the same, or a longer one of another source
   uint32_t frames_ = 0;
 };
 

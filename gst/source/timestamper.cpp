@@ -27,18 +27,35 @@ void attach_stamp(GstBuffer* buffer, GstCaps* reference, int64_t time, bool pool
   if (pooled) meta->parent.flags = GST_META_FLAG_POOLED;
 }
 
+// It is kept on the outermost bin.
+std::shared_ptr<SharedTime> shared_time_of(GstElement* element) {
+  using Shared = std::shared_ptr<SharedTime>;
+  static const GQuark quark = g_quark_from_static_string("v4l2dmabuf-shared-time");
+  static std::mutex mutex;
+  Ref<GstObject> top(GST_OBJECT_CAST(gst_object_ref(element)));
+  while (GstObject* parent = gst_object_get_parent(top.get())) top.reset(parent);
+  const std::lock_guard lock(mutex);
+  if (g_object_get_qdata(G_OBJECT(top.get()), quark) == nullptr) {
+    g_object_set_qdata_full(G_OBJECT(top.get()), quark, new Shared(std::make_shared<SharedTime>()),
+                            [](gpointer shared) { delete static_cast<Shared*>(shared); });
+  }
+  return *static_cast<Shared*>(g_object_get_qdata(G_OBJECT(top.get()), quark));
+}
+
 }  // namespace
 
 Timestamper::Timestamper(ElementCore& core)
     : core_(core),
       driver_clock_(gst_caps_new_empty_simple("timestamp/x-v4l2")),
-      monotonic_clock_(gst_caps_new_empty_simple("timestamp/x-system-monotonic")) {}
+      monotonic_clock_(gst_caps_new_empty_simple("timestamp/x-system-monotonic")),
+      shared_(shared_time_of(core.element())) {}
 
-void Timestamper::begin(const VideoMode& mode) {
+void Timestamper::begin(const VideoMode& mode, const std::string& driver) {
   mode_ = mode;
   duration_ = mode.buffer_duration();
   flags_key_frames_ = false;
   timeline_.recalibrate();
+  shared_.begin({driver, static_cast<int64_t>(duration_)});
   skip_ahead();
 }
 
@@ -97,7 +114,7 @@ GstClockTime Timestamper::presentation_time(const V4l2Buffer& state) {
   const int64_t running_time = GST_CLOCK_DIFF(base_time, now);
   discontinuous_ |= timeline_.rewound(running_time);
   return timeline_.pts(state, static_cast<int64_t>(duration_), before + (after - before) / 2, running_time,
-                       read_clock);
+                       read_clock, shared_.alone() ? nullptr : &shared_);
 }
 
 void Timestamper::report_loss(GstClockTime pts) {

@@ -12,7 +12,7 @@ class Timestamper {
   explicit Timestamper(ElementCore& core);
 
   // The stream starts, or starts again.
-  void begin(const VideoMode& mode);
+  void begin(const VideoMode& mode, const std::string& driver);
   // Frames were left out on purpose, and are not to be counted.
   void skip_ahead();
   // For a frame that the negotiated rate leaves out.
@@ -34,6 +34,7 @@ class Timestamper {
   Ref<GstCaps> driver_clock_, monotonic_clock_;  // the references of the two timestamp metas
   VideoMode mode_;
   GstClockTime duration_ = 0;
+  SharedTime::Member shared_;
   Timeline timeline_;
   Sequence sequence_;
   int64_t stamped_at_ = 0;

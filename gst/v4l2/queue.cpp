@@ -178,7 +178,14 @@ void Queue::probe_limit() {
 std::vector<uint32_t> Queue::grow() {
   if (!limit_) probe_limit();
   CreateBuffers request = create_request(1);
-  if (size_ >= limit_ || device_->attempt(VIDIOC_CREATE_BUFS, &request) != 0) return {};
+  if (size_ >= limit_ || Clock::now() < grow_again_at_) return {};
+  if (device_->attempt(VIDIOC_CREATE_BUFS, &request) != 0 || request.count == 0) {
+    // The kernel searches long for contiguous memory before it gives up, and logs each failure.
+    constexpr unsigned kMostDoublings = 6;
+    grow_again_at_ = Clock::now() + std::chrono::seconds(1U << std::min(failures_to_grow_++, kMostDoublings));
+    return {};
+  }
+  failures_to_grow_ = 0;
   std::vector<uint32_t> added;
   for (uint32_t i = 0; i < request.count && request.index < kIndexLimit - i; i++) {
     const uint32_t index = request.index + i;

@@ -6,6 +6,7 @@
 #include <vector>
 
 #include "v4l2/format.hpp"
+#include "v4l2/waiter.hpp"
 
 namespace v4l2dmabuf {
 
@@ -60,6 +61,7 @@ class Queue {
   ~Queue();
 
   // Adds a buffer and returns the new indices: none if the driver cannot, and now and then several.
+  // After a failure it does not ask again for a while.
   std::vector<uint32_t> grow();
   // Frees a buffer that is not queued. False if the kernel cannot.
   bool remove(uint32_t index);
@@ -109,6 +111,8 @@ class Queue {
   uint32_t size_ = 0;
   uint32_t queued_ = 0;
   uint32_t strays_ = 0;  // in a row
+  Deadline grow_again_at_;
+  unsigned failures_to_grow_ = 0;
   std::optional<uint32_t> limit_;
   bool can_shrink_ = false;
   bool streaming_ = false;

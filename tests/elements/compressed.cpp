@@ -39,7 +39,7 @@ CASE(sizes_and_key_frames_go_from_camera_to_output_with_no_copy) {
                           buffer.bytesused = 320 * 240 * 2;
                         }));
     const auto cpu_access = KernelProbe::cpu_access();
-    Pipeline(text("v4l2dmabufsrc num-buffers=10 ! ", caps, " ! v4l2dmabufsink sync=false"))
+    Pipeline(text("v4l2dmabufsrc num-buffers=10 check-jpeg=false ! ", caps, " ! v4l2dmabufsink sync=false"))
         .play()
         .await_end();
     CHECK_EQ(received.size(), 10);

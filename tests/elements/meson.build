@@ -4,10 +4,11 @@ element_suites = [
   'examples', 'consumers', 'specification', 'borrowing', 'logging', 'peer_caps', 'peer_buffers',
   'differential', 'webcam', 'loopback', 'gadget', 'media_pipeline', 'media_graph', 'receivers',
   'controls', 'finding', 'hdmi_edid', 'board_controls',
+  'bad_frames',
 ]
 
 # A late frame would change what these count, so their guest's clock counts instructions and ignores the host's load.
-timed_suites = ['pacing', 'coherence', 'boards']
+timed_suites = ['outages', 'recordings', 'pacing', 'coherence', 'boards']
 
 element_sources = []
 foreach suite : element_suites + timed_suites

@@ -181,6 +181,56 @@ CASES(a_camera_in_a_dim_room_has_every_frame_shown, 3) {
   CHECK_EQ(variant == 0 ? base_count(pipeline, "rendered") : pipeline.stats("sink").frames, 30);
 }
 
+// Downstream takes longer than two of the frames that the camera promises, but has time for all that it
+// sends.
+CASES(latest_frame_loses_nothing_of_a_slow_camera, 2) {
+  const UsbCamera camera("--dim=3");
+  Pipeline pipeline(text("v4l2dmabufsrc latest-frame=true num-buffers=20 ", camera.device(),
+                         " ! video/x-raw,width=320,framerate=30/1 ! identity sleep-time=",
+                         variant == 0 ? 70'000 : 102'000, " ! fakesink"));
+  pipeline.play().await_end();
+  CHECK_EQ(pipeline.stats("src").dropped, 0);
+}
+
+// As a triggered camera's burst, which fills every buffer while downstream is busy.
+CASE(latest_frame_gives_the_last_shot_if_no_newer_one_comes) {
+  const UsbCamera camera("--freeze-after=4");
+  Pipeline pipeline(text("v4l2dmabufsrc latest-frame=true max-buffers=4 ", camera.device(),
+                         " ! video/x-raw,width=320 ! identity sleep-time=500000 ! ", kAppSink));
+  CHECK_EQ(pipeline.play().pull(2).back()->offset, 3);
+}
+
+CASE(two_cameras_with_equal_stamps_get_equal_pts) {
+  plug_in_quick();
+  Node(kMonitor).set_mode({V4L2_PIX_FMT_YUYV, 64, 48});
+  // Both are triggered together, but their frames take different times to arrive.
+  const int64_t trigger = g_get_monotonic_time() * 1000;
+  const auto triggered = after<v4l2_buffer>([&](auto& buffer) {
+    const int64_t now = g_get_monotonic_time() * 1000;
+    GST_TIME_TO_TIMEVAL(now - (now - trigger) % kFrame, buffer.timestamp);
+  });
+  const Quirk left(kCamera, VIDIOC_DQBUF, triggered);
+  const Quirk right(kMonitor, VIDIOC_DQBUF, triggered);
+  Pipeline pipeline("v4l2dmabufsrc ! fakesink ( v4l2dmabufsrc name=right device=" + kMonitor +
+                    " ! fakesink )");
+  std::map<std::string, std::map<GstClockTime, GstClockTime>> times{{"src", {}}, {"right", {}}};
+  for (auto& [name, seen] : times) {
+    pipeline.on_buffer(name.c_str(), "src", [to = &seen](GstBuffer* frame) {
+      to->emplace(gst_buffer_get_reference_timestamp_meta(frame, nullptr)->timestamp / GST_MSECOND,
+                  frame->pts);
+    });
+  }
+  play_for(pipeline, 2);
+  pipeline.stop();
+  int pairs = 0;
+  for (const auto& [stamp, pts] : times["src"]) {
+    if (!times["right"].contains(stamp)) continue;
+    CHECK_EQ(times["right"][stamp], pts);
+    pairs++;
+  }
+  CHECK(pairs > 60);
+}
+
 CASE(latency_follows_the_light_up_and_down_with_few_messages) {
   const UsbCamera camera("--dim=3 --readout=98");
   const std::string dimming = "c," + UsbCamera::control("exposure_dynamic_framerate");

@@ -131,7 +131,8 @@ int main(int argc, char** argv) {
   Suite* suite = suite_create(name);
   TCase* group = tcase_create(name);
   suite_add_tcase(suite, group);
-  tcase_set_timeout(group, 240);
+  // A clock that counts instructions skips the waits, so its minutes pass quickly.
+  tcase_set_timeout(group, has_own_guest(name) ? 3600 : 240);
   int part = 0;
   int parts = 0;
   const bool shared_out = sscanf(name, "%d/%d", &part, &parts) == 2 && parts > 0;

@@ -256,6 +256,7 @@ std::vector<Report> Pipeline::take(GstMessageType type) {
   for (Report& report : reports_) {
     if (report.type == type && !std::exchange(report.claimed, true)) taken.push_back(report);
   }
+  std::erase_if(reports_, [](const Report& report) { return report.claimed; });
   return taken;
 }
 

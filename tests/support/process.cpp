@@ -22,6 +22,10 @@ Process::~Process() {
   waitpid(id_, nullptr, 0);
 }
 
+void Process::signal(int number) const {
+  CHECK_EQ(kill(id_, number), 0);
+}
+
 bool Process::running() const {
   siginfo_t ended{};
   return waitid(P_PID, id_, &ended, WEXITED | WNOHANG | WNOWAIT) == 0 && ended.si_pid == 0;

@@ -14,6 +14,7 @@ class Process {
   ~Process();
 
   [[nodiscard]] bool running() const;
+  void signal(int number) const;
 
  private:
   GPid id_ = 0;

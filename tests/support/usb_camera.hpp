@@ -20,6 +20,8 @@ class UsbCamera {
   [[nodiscard]] const std::string& node() const { return node_; }
   // For a launch line.
   [[nodiscard]] std::string device() const { return "device=" + node_; }
+  // See `usb-camera --help`. SIGSTOP makes it hang.
+  void signal(int number) const { process_->signal(number); }
   // How many of the lines that the camera has printed begin like this: "probe", "commit", "start" or "stop".
   [[nodiscard]] int count(const std::string& request) const;
   // This kernel's name for a control, given today's. Linux 5.10 has older ones.

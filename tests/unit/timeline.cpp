@@ -77,6 +77,60 @@ CASE(one_odd_stamp_does_not_shift_time_for_good) {
   CHECK_EQ(pts(timeline, kAtStart, start, start + 45), start);
 }
 
+// One of several sources in a pipeline. Its frames have their end as their stamp.
+struct Camera {
+  Camera(const std::shared_ptr<SharedTime>& shared, const char* driver, int64_t frame)
+      : member(shared), duration(frame) {
+    member.begin({driver, duration});
+  }
+  // `skew` is the error in its reading of the two clocks.
+  int64_t pts(int64_t stamp, int64_t delay, int64_t skew = 0) {
+    return timeline.pts({.flags = kAtEnd, .timestamp = kBase + stamp}, duration, kBase + stamp + delay,
+                        stamp + delay + skew, nullptr, &member);
+  }
+
+  SharedTime::Member member;
+  int64_t duration;
+  Timeline timeline;
+};
+
+CASES(equal_stamps_give_equal_and_evenly_spaced_pts_that_no_sink_has_to_wait_for, 2) {
+  const auto shared = std::make_shared<SharedTime>();
+  Camera left(shared, "one", kDuration);
+  Camera right(shared, variant == 0 ? "one" : "other", (1 + variant) * kDuration);
+  int64_t last = 0;
+  for (int64_t i = 0; i < 300; i++) {
+    const int64_t stamp = 1000 * kMs + i * kDuration;
+    const bool both = i % (1 + variant) == 0;
+    const bool right_first = i % 3 == 2 && both;
+    const int64_t early = right_first ? right.pts(stamp, 9 * kMs, i % 7) : 0;
+    const int64_t start = left.pts(stamp, (right_first ? 12 : 2) * kMs);
+    if (both) CHECK_EQ(right_first ? early : right.pts(stamp, 9 * kMs, i % 7), start);
+    CHECK(start + kDuration <= stamp + 2 * kMs + 7);
+    if (i > 2) CHECK(std::abs(start - last - kDuration) <= 7);
+    last = start;
+  }
+}
+
+CASE(cameras_of_one_kind_keep_the_difference_of_their_stamps) {
+  const auto shared = std::make_shared<SharedTime>();
+  Camera left(shared, "one", kDuration);
+  Camera right(shared, "one", kDuration);
+  const int64_t start = left.pts(1000 * kMs, 2 * kMs);
+  CHECK_EQ(right.pts(1000 * kMs + 20'000, 9 * kMs) - start, 20'000);
+}
+
+CASE(an_unrelated_camera_shifts_nothing_even_by_an_equal_stamp) {
+  const auto shared = std::make_shared<SharedTime>();
+  Camera slow(shared, "one", 25 * kDuration);
+  Camera fast(shared, "one", kDuration);
+  for (int64_t i = 0; i < 300; i++) {
+    const int64_t stamp = 2000 * kMs + i * kDuration;
+    if (i % 25 == 0) slow.pts(stamp + (i == 200 ? 0 : 1000), 0);
+    CHECK_EQ(fast.pts(stamp, 0), stamp - kDuration);
+  }
+}
+
 CASE(offsets_follow_the_sequence_across_gaps_wraps_and_restarts) {
   Sequence sequence;
   CHECK_EQ(sequence.advance(UINT32_MAX - 1, false).offset, UINT32_MAX - 1);

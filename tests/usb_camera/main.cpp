@@ -6,6 +6,7 @@
 #include <iterator>
 #include <stdexcept>
 
+#include "sensor.hpp"
 #include "usbip.hpp"
 
 namespace usb_camera {
@@ -59,6 +60,9 @@ Model read_options(int argc, char** argv) {
       GOptionEntry{},
   };
   g_autoptr(GOptionContext) context = g_option_context_new("- a USB camera for uvcvideo");
+  g_option_context_set_description(
+      context,
+      "SIGUSR1 freezes the stream until it is restarted. SIGUSR2 cuts off one frame and garbles two JPEGs.");
   g_option_context_add_main_entries(context, entries.data(), nullptr);
   g_autoptr(GError) error = nullptr;
   if (!g_option_context_parse(context, &argc, &argv, &error)) throw std::runtime_error(error->message);
@@ -75,6 +79,8 @@ Model read_options(int argc, char** argv) {
 }  // namespace usb_camera
 
 int main(int argc, char** argv) {
+  std::signal(SIGUSR1, [](int) { usb_camera::frozen_until_restart = 1; });
+  std::signal(SIGUSR2, [](int) { usb_camera::frames_to_damage = 3; });
   try {
     usb_camera::Model model = usb_camera::read_options(argc, argv);
     usb_camera::serve(model);

@@ -29,6 +29,7 @@ void Sensor::start(const Mode& mode, int rate) {
   rate_ = rate;
   number_ = 0;
   starts_++;
+  frozen_until_restart = 0;
   frame_.assign(mode.raw_size(), 0);
   for (int y = 0; mode.format == kYuy2 && y < mode.height; y++) draw_row(y, false);
   expose(now() + model_.habits.first_delay * INT64_C(1000));
@@ -49,12 +50,11 @@ void Sensor::draw_row(int y, bool counter) {
   }
 }
 
-void Sensor::draw_jpeg() {
-  const Habits& habits = model_.habits;
+// Garbles as --bad-first does.
+void Sensor::draw_jpeg(int garbling) {
   frame_ = mode_->jpeg;
-  frame_.resize(std::min<size_t>(frame_.size() + habits.padding, mode_->raw_size()));
-  if (habits.bad_first == 0 || number_ != 0) return;
-  std::fill_n(frame_.begin() + (habits.bad_first == 1 ? 0 : 2), mode_->jpeg.size() / 2, 0x55);
+  frame_.resize(std::min<size_t>(frame_.size() + model_.habits.padding, mode_->raw_size()));
+  if (garbling != 0) std::fill_n(frame_.begin() + (garbling == 1 ? 0 : 2), mode_->jpeg.size() / 2, 0x55);
 }
 
 void Sensor::expose(Microseconds start) {
@@ -63,8 +63,11 @@ void Sensor::expose(Microseconds start) {
   period_ = INT64_C(1'000'000) * (dim ? model_.habits.dim : 1) / rate_;
   frame_id_ = !frame_id_;
   sent_ = 0;
-  if (mode_->format == kMjpeg) draw_jpeg();
-  size_ = static_cast<int>(frame_.size()) / (is_every(model_.habits.short_every) ? 2 : 1);
+  const int damage = frames_to_damage;
+  if (damage > 0) frames_to_damage = damage - 1;
+  if (mode_->format == kMjpeg) draw_jpeg(number_ == 0 && damage == 0 ? model_.habits.bad_first : damage % 3);
+  const bool cut = is_every(model_.habits.short_every) || (damage > 0 && damage % 3 == 0);
+  size_ = static_cast<int>(frame_.size()) / (cut ? 2 : 1);
   for (int y = 0; mode_->format == kYuy2 && y < kCounterRows; y++) draw_row(y, true);
 }
 
@@ -72,7 +75,7 @@ void Sensor::expose(Microseconds start) {
 Microseconds Sensor::ready_at(int room) const {
   const Habits& habits = model_.habits;
   const bool frozen = habits.freeze_after > 0 && number_ >= habits.freeze_after && starts_ <= habits.freezes;
-  if (mode_ == nullptr || frozen) return kNever;
+  if (mode_ == nullptr || frozen || frozen_until_restart != 0) return kNever;
   const int byte = sent_ + room - kPayloadHeader >= size_ ? size_ : sent_;
   return start_ + period_ * habits.readout / 100 * byte / size_;
 }

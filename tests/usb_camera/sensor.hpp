@@ -1,9 +1,15 @@
 // The frames, and the times at which their bytes are ready to be sent.
 #pragma once
 
+#include <csignal>
+
 #include "model.hpp"
 
 namespace usb_camera {
+
+// Faults on request, which signal handlers set.
+inline volatile std::sig_atomic_t frozen_until_restart = 0;
+inline volatile std::sig_atomic_t frames_to_damage = 0;
 
 class Sensor {
  public:
@@ -20,7 +26,7 @@ class Sensor {
  private:
   void expose(Microseconds start);
   void draw_row(int y, bool counter);
-  void draw_jpeg();
+  void draw_jpeg(int garbling);
   [[nodiscard]] bool is_every(int nth) const { return nth > 0 && number_ % nth == nth - 1; }
 
   const Model& model_;

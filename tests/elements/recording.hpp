@@ -1,0 +1,97 @@
+// A recording with sound, and what its file holds afterwards.
+#pragma once
+
+#include <sstream>
+
+#include "support/guest.hpp"
+
+namespace test {
+
+inline int64_t running_time_of(const Pipeline& pipeline) {
+  const GstClockTime time = gst_element_get_current_running_time(pipeline.get());
+  return GST_CLOCK_TIME_IS_VALID(time) ? static_cast<int64_t>(time) : 0;
+}
+
+// For the counting clock, which skips the wait.
+inline void let_pass(Pipeline& pipeline, int64_t milliseconds) {
+  const auto end = std::chrono::steady_clock::now() + std::chrono::milliseconds(milliseconds);
+  pipeline.await("the time to pass", [&] { return std::chrono::steady_clock::now() >= end; });
+}
+
+// What has passed a pad. It takes no memory for each buffer.
+struct Track {
+  std::atomic<int64_t> buffers = 0, bytes = 0, first = -1, last = -1;
+
+  void watch(const Pipeline& pipeline, const char* element, const char* pad) {
+    pipeline.on_buffer(element, pad, [this](GstBuffer* buffer) {
+      buffers++;
+      bytes += static_cast<int64_t>(gst_buffer_get_size(buffer));
+      if (!GST_BUFFER_PTS_IS_VALID(buffer)) return;
+      if (first < 0) first = static_cast<int64_t>(buffer->pts);
+      last = static_cast<int64_t>(buffer->pts);
+    });
+  }
+};
+
+struct Container {
+  std::string muxer;  // with its sink; it is named "mux"
+  std::string demuxer;
+  std::string video_pad{}, audio_pad{};
+  std::string audio_encoder = "identity";
+};
+
+inline const std::string kFilm = " location=/run/film";
+inline const Container kMatroska{"matroskamux name=mux streamable=true ! filesink" + kFilm, "matroskademux",
+                                 "video_0", "audio_0"};
+
+// The microphone's queue leaks after a second, so a muxer that waits loses sound, as with a real one.
+class Recording {
+ public:
+  Recording(const std::string& video, const Container& container)
+      : container_(container),
+        pipeline_(text(container.muxer, " ", video, " ! queue name=video ! mux.", container.video_pad,
+                       " audiotestsrc is-live=true wave=square samplesperbuffer=800 ! ",
+                       "audio/x-raw,format=S16LE,rate=16000,channels=1 ! ", container.audio_encoder,
+                       " ! queue name=audio leaky=downstream ! mux.", container.audio_pad)) {
+    video_.watch(pipeline_, "video", "sink");
+    audio_.watch(pipeline_, "audio", "sink");
+  }
+  Recording(const Recording&) = delete;
+  Recording& operator=(const Recording&) = delete;
+  ~Recording() { run("rm -f /run/film*"); }
+
+  Pipeline& pipeline() { return pipeline_; }
+
+  // Ends it, and checks that the file has all the sound, and the last frame where it belongs in that.
+  void finish() {
+    gst_element_send_event(pipeline_.get(), gst_event_new_eos());
+    pipeline_.await_end();
+    pipeline_.stop();
+    Track video;
+    Track audio;
+    read("video/x-raw;video/mpeg;video/x-h264;image/jpeg", video);
+    read("audio/x-raw;audio/mpeg", audio);
+    CHECK_EQ(audio.bytes.load(), audio_.bytes.load());
+    CHECK_EQ(video.buffers.load(), video_.buffers.load());
+    const int64_t drift = (video.last - audio.first) - (video_.last - audio_.first);
+    note(text("a drift of ", drift / GST_USECOND, " us"));
+    CHECK(std::abs(drift) < 40 * GST_MSECOND);
+  }
+
+ private:
+  void read(const std::string& caps, Track& track) const {
+    std::istringstream files(run("ls /run/film*"));
+    for (std::string file; files >> file;) {
+      Pipeline player(text("filesrc location=", file, " ! ", container_.demuxer, " ! capsfilter caps=\"",
+                           caps, "\" ! fakesink name=out"));
+      track.watch(player, "out", "sink");
+      player.play().await_end();
+    }
+  }
+
+  Container container_;
+  Track video_, audio_;
+  Pipeline pipeline_;
+};
+
+}  // namespace test

@@ -1,0 +1,150 @@
+// Recordings with sound that go on through a camera's faults. The guest's clock counts instructions.
+#include <malloc.h>
+
+#include <csignal>
+#include <random>
+
+#include "recording.hpp"
+
+namespace test::recordings {
+
+const std::string kGone = "v4l2dmabuf-disconnected";
+const std::vector<std::string> kSizes{"160x120"};
+const std::string kJpeg = " ! image/jpeg,width=160,height=120,framerate=15/1";
+const std::string kMp3 = "lamemp3enc encoding-engine-quality=fast ! mpegaudioparse";
+const Container kMp4{"mp4mux name=mux ! filesink" + kFilm, "qtdemux", "video_0", "audio_0", kMp3};
+// Players lose their clock in a gap of the stream that carries it, which by default is the video.
+const Container kTransportStream{"mpegtsmux name=mux prog-map=map,PCR_1=sink_66 ! filesink" + kFilm,
+                                 "tsdemux", "sink_65", "sink_66", kMp3};
+const Container kSplit{
+    text("splitmuxsink name=mux muxer=matroskamux max-size-time=2000000000", kFilm, "%02d"), "matroskademux",
+    "video", "audio_0"};
+
+CASES(placeholders_keep_the_sound_through_a_late_start_and_an_unplug, 3) {
+  const bool encodes = variant >= 2;
+  if (encodes) need_element("openh264enc");
+  const std::string video = kJpeg + (encodes ? " ! jpegdec ! videoconvert ! videoscale ! "
+                                               "video/x-raw,width=32,height=32 ! openh264enc ! h264parse"
+                                             : "");
+  std::optional<UsbCamera> camera(std::in_place, "", 0, kSizes);
+  const std::string device = camera->device();
+  camera.reset();
+  Recording recording(text("v4l2dmabufsrc reconnect=true placeholder=",
+                           variant % 2 == 0 ? "black " : "last-frame ", device, video),
+                      std::array{kMatroska, kSplit, kMp4, kTransportStream}[variant]);
+  Pipeline& pipeline = recording.pipeline().play();
+  for (int round = 0; round < 2; round++) {
+    camera.reset();
+    let_pass(pipeline, 2000);
+    camera.emplace("", 0, kSizes);
+    pipeline.await_frames("src", 8);
+  }
+  recording.finish();
+}
+
+int64_t heap_in_use() {
+#if __GLIBC_PREREQ(2, 33)
+  const auto heap = mallinfo2();
+#else
+  const auto heap = mallinfo();
+#endif
+  return static_cast<int64_t>(heap.uordblks) + static_cast<int64_t>(heap.hblkhd);
+}
+
+// The manual's recipe, and the faults that it is put through.
+class Soak {
+ public:
+  static constexpr unsigned kKinds = 5;
+
+  Soak() {
+    pipeline_.on_buffer("src", "src", [this](GstBuffer* frame) { judge(frame); });
+    pipeline_.play().await_frames("src", 10);
+  }
+
+  void suffer(unsigned kind, int64_t milliseconds) {
+    const uint64_t corrupted = pipeline_.stats("src").corrupted;
+    const int starts = camera_->count("start");
+    if (kind == 0) {
+      camera_.reset();
+      let_pass(pipeline_, milliseconds);
+      camera_.emplace("", 0, kSizes);
+    } else if (kind == 1) {
+      camera_->signal(SIGUSR1);
+      pipeline_.await("a restart",
+                      [&] { return let_pass(pipeline_, 200), camera_->count("start") > starts; });
+    } else if (kind == 2) {
+      camera_->signal(SIGSTOP);
+      let_pass(pipeline_, 2 * milliseconds);
+      camera_->signal(SIGCONT);
+    } else if (kind == 3) {
+      camera_->signal(SIGUSR2);
+      pipeline_.await("three bad frames", [&] { return pipeline_.stats("src").corrupted >= corrupted + 3; });
+    } else {
+      take_away(milliseconds);
+    }
+    pipeline_.await_frames("src", 5);
+    for (const auto type : {GST_MESSAGE_ELEMENT, GST_MESSAGE_WARNING, GST_MESSAGE_QOS}) pipeline_.take(type);
+    CHECK_EQ(bad_frames_.load(), 0);
+    CHECK(longest_stall_ < 700 * GST_MSECOND);
+  }
+
+  // Once the queues have run empty.
+  std::pair<Resources, int64_t> usage() {
+    suffer(0, 500);
+    let_pass(pipeline_, 2000);
+    return {Resources::now(), heap_in_use()};
+  }
+
+  void finish() { recording_.finish(); }
+
+ private:
+  // Another program gets in while the source has let go of the device.
+  void take_away(int64_t milliseconds) {
+    {
+      const Quirk glitch(camera_->node(), VIDIOC_DQBUF, EPROTO);
+      pipeline_.await_message(kGone);
+    }
+    const Node other(camera_->node());
+    other.claim();
+    let_pass(pipeline_, milliseconds);
+  }
+
+  void judge(GstBuffer* frame) {
+    const int64_t now = running_time_of(pipeline_);
+    longest_stall_ = std::max(longest_stall_.load(), now - std::exchange(last_frame_at_, now));
+    const bool whole = gst_buffer_memcmp(frame, 0, "\xff\xd8\xff", 3) == 0 &&
+                       gst_buffer_memcmp(frame, gst_buffer_get_size(frame) - 2, "\xff\xd9", 2) == 0;
+    if (!whole) bad_frames_++;
+  }
+
+  std::atomic<int64_t> longest_stall_ = 0, bad_frames_ = 0;
+  int64_t last_frame_at_ = 0;
+  std::optional<UsbCamera> camera_{std::in_place, "", 0, kSizes};
+  Recording recording_{
+      text("v4l2dmabufsrc reconnect=true timeout=1000000000 placeholder=last-frame skip-frames=2 ",
+           camera_->device(), kJpeg),
+      kMatroska};
+  Pipeline& pipeline_ = recording_.pipeline();
+};
+
+CASE(a_recording_with_sound_goes_through_seeded_faults) {
+  const int faults = g_getenv("V4L2DMABUF_FULL") != nullptr ? 200 : 10;
+  const char* seed = g_getenv("V4L2DMABUF_STRESS_SEED");
+  std::mt19937 random(seed != nullptr ? std::stoul(seed) : 1);
+  Soak soak;
+  // Each kind once, for all that is set up on first use.
+  for (unsigned kind = 0; kind < Soak::kKinds; kind++) soak.suffer(kind, 600);
+  const auto [resources, heap] = soak.usage();
+  for (int fault = 0; fault < faults; fault++) {
+    const unsigned kind = random() % Soak::kKinds;
+    note(text("fault ", fault, " of kind ", kind));
+    soak.suffer(kind, static_cast<int64_t>(random() % 2000));
+  }
+  const int64_t growth = soak.usage().second - heap;
+  g_print("The heap grew by %s bytes in %d faults\n", text(growth).c_str(), faults);
+  resources.expect_no_more();
+  CHECK(growth < 32 * 1024);
+  soak.finish();
+}
+
+}  // namespace test::recordings
