@@ -36,7 +36,7 @@ bool EdidSetup::offer(const Signal& signal, const Reporter& reporter) const {
   const std::optional<Edid> present = signal.digital() || replaces_ ? store.read() : std::nullopt;
   if (!present && replaces_)
     reporter.warning({Fault::Format, "the EDID was not set", "this input takes none", "Leave edid unset"});
-  if (!present || *present == edid_ || (!replaces_ && !present->empty())) return false;
+  if (!present || same_edid(*present, edid_) || (!replaces_ && !present->empty())) return false;
   try {
     store.write(edid_);
   } catch (const Error& error) {

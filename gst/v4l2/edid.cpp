@@ -1,14 +1,31 @@
 #include "v4l2/edid.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cerrno>
 #include <numeric>
+#include <utility>
 
 namespace v4l2dmabuf {
 
 uint8_t edid_checksum(const Edid& edid, size_t block) {
   const uint8_t* first = &edid[block];
   return static_cast<uint8_t>(0U - std::accumulate(first, first + kEdidBlock - 1, 0U));
+}
+
+bool same_edid(const Edid& stored, Edid written) {
+  if (stored == written) return true;
+  if (stored.size() != written.size() || written.size() < 2 * kEdidBlock) return false;
+  // A driver may show its own CEC address, 0.0.0.0, or none, in place of the source's. It follows HDMI's
+  // number.
+  constexpr std::array<uint8_t, 3> kHdmi{0x03, 0x0c, 0};
+  const uint8_t* last = &written[2 * kEdidBlock - 3];
+  const uint8_t* found = std::search(&std::as_const(written)[kEdidBlock], last, kHdmi.begin(), kHdmi.end());
+  if (found == last) return false;
+  const size_t address = found - written.data() + kHdmi.size();
+  written[address] = written[address + 1] = stored[address] == 0 ? 0 : 0xff;
+  written[2 * kEdidBlock - 1] = edid_checksum(written, kEdidBlock);
+  return stored == written;
 }
 
 std::optional<Edid> EdidStore::read() const {

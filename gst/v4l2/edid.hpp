@@ -20,6 +20,9 @@ inline constexpr std::string_view kDefaultEdid = "1080p30";
 // The byte that must end the block which begins at this offset.
 uint8_t edid_checksum(const Edid& edid, size_t block);
 
+// `stored` is what a receiver gives back after it has been given `written`.
+bool same_edid(const Edid& stored, Edid written);
+
 // An EDID with stereo sound and the usual modes up to this one, such as "720p60". Empty for other names.
 std::optional<Edid> builtin_edid(std::string_view name);
 // Their names, for a message.

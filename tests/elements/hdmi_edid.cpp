@@ -18,7 +18,8 @@ CASE(a_receiver_without_an_edid_gets_one_and_gives_a_picture) {
   pipeline.set_state(GST_STATE_READY);
   CHECK_EQ(writes.calls(), 0);
   pipeline.play().pull();  // a warning of a lost signal would fail the case
-  CHECK(v4l2dmabuf::parse_edid(edid_of_camera(), "") == v4l2dmabuf::builtin_edid("1080p30"));
+  CHECK(v4l2dmabuf::same_edid(v4l2dmabuf::parse_edid(edid_of_camera(), ""),
+                              *v4l2dmabuf::builtin_edid("1080p30")));
 }
 
 CASE(only_a_named_edid_replaces_one_and_only_if_it_differs) {

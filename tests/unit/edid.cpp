@@ -139,6 +139,20 @@ CASE(hdmi_2_1_may_announce_more_blocks_in_its_extension) {
   CHECK(parse_edid(binary(longer), "file") == longer);
 }
 
+CASE(a_receiver_s_own_cec_address_makes_no_other_edid) {
+  const auto with_address = [](uint8_t high, uint8_t low) {
+    Edid edid = kSample;
+    const size_t at = binary(edid).find("\x03\x0c", 128) + 3;
+    edid[at] = high;
+    edid[at + 1] = low;
+    edid[255] = v4l2dmabuf::edid_checksum(edid, 128);
+    return edid;
+  };
+  using v4l2dmabuf::same_edid;
+  CHECK(same_edid(with_address(0, 0), kSample) && same_edid(with_address(0xff, 0xff), kSample));
+  CHECK(!same_edid(with_address(0x20, 0), kSample) && !same_edid(*builtin_edid("1080p60"), kSample));
+}
+
 CASE(what_is_no_small_file_is_refused_unread) {
   const auto refusal = [](const std::string& path) {
     return failure_of([&] { v4l2dmabuf::read_edid_file(path); });
