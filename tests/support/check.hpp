@@ -44,6 +44,10 @@ bool add_case(const char* file, const char* name, void (*body)(int), int variant
 [[noreturn]] void skip(const std::string& reason);
 // For the exhaustive sweeps, which take longer than all other cases together.
 void skip_if_brief();
+// With --full, a case may have more variants or rounds.
+inline bool full_run() {
+  return g_getenv("V4L2DMABUF_FULL") != nullptr;
+}
 // For a case with other people's elements that leak. No leak detector can tell whose a leak is.
 void ignore_leaks();
 // Goes into the message of any later failure, to tell the rounds of a loop apart.
