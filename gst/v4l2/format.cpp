@@ -50,6 +50,12 @@ Format from_kernel(const v4l2_format& raw) {
   return format;
 }
 
+Format from_kernel(const VideoDevice& device, const v4l2_format& raw) {
+  Format format = from_kernel(raw);
+  if (device.has(Habit::SendsPackedRows)) format.planes[0].stride = 0;
+  return format;
+}
+
 Rect from_kernel(const v4l2_rect& rect) {
   return {rect.left, rect.top, {rect.width, rect.height}};
 }
@@ -139,7 +145,7 @@ std::optional<Format> get_format(const VideoDevice& device) {
   v4l2_format raw{};
   raw.type = device.type();
   if (!device.ask(VIDIOC_G_FMT, &raw)) return std::nullopt;
-  return from_kernel(raw);
+  return from_kernel(device, raw);
 }
 
 std::optional<Format> get_output_format(int fd) {
@@ -154,7 +160,7 @@ std::optional<Format> get_output_format(int fd) {
 std::optional<Format> try_format(const VideoDevice& device, const Format& request) {
   v4l2_format raw = to_kernel(device, request);
   if (device.attempt(VIDIOC_TRY_FMT, &raw) != 0) return std::nullopt;
-  const Format answer = from_kernel(raw);
+  const Format answer = from_kernel(device, raw);
   LOG_DEBUG(device.log(), "tried ", to_string(request), "; the driver would grant ", to_string(answer));
   return answer;
 }
@@ -167,7 +173,7 @@ Format set_format(const VideoDevice& device, const Format& request) {
                 "Choose one from v4l2-ctl --list-formats-ext", code);
   }
   if (code != 0) throw ioctl_error(VIDIOC_S_FMT, code);
-  const Format granted = from_kernel(raw);
+  const Format granted = from_kernel(device, raw);
   LOG_DEBUG(device.log(), "asked for ", to_string(request), " and got ", to_string(granted), ", field ",
             granted.field, ", sizeimage ", granted.planes[0].size);
   return granted;

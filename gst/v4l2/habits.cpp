@@ -22,6 +22,8 @@ constexpr auto kKnownHabits = std::to_array<KnownHabit>({
     {"v4l2 loopback", Habit::TryingSetsFormat},
     // Its VIDIOC_G_PARM has a rate, but readers get each frame as it is queued.
     {"v4l2 loopback", Habit::DeliversAtOnce},
+    // Version 0.12 keeps its first stream's format until it is closed, and 0.15 while it has a reader.
+    {"v4l2 loopback", Habit::FormatSticks},
     // Readers get the writer's timestamps.
     {"v4l2 loopback", Habit::FeedsReaders},
 
@@ -32,6 +34,8 @@ constexpr auto kKnownHabits = std::to_array<KnownHabit>({
     {"g_uvc", Habit::QueueHasNoOwner},
     // A buffer's timestamp becomes the PTS in the USB payload.
     {"g_uvc", Habit::FeedsReaders},
+    // VIDIOC_G_FMT works it out from the last width, and Linux 6.1 counts every plane of NV12 in it.
+    {"g_uvc", Habit::SendsPackedRows},
     // Its queue has VB2_DMABUF, but its table of ioctls has no export.
     {"g_uvc", Habit::ImportsWithoutExport},
 

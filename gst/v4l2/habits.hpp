@@ -15,6 +15,8 @@ enum class Habit : uint8_t {
   DeliversAtOnce,        // an output that waits for no refresh, and keeps no frame on show
   FeedsReaders,          // an output that is somebody's camera
   ImportsWithoutExport,  // it takes dma-bufs, although it has no VIDIOC_EXPBUF
+  FormatSticks,          // once others use its format, it offers no other
+  SendsPackedRows,       // its frames have no padding, whatever its `bytesperline` says
   StartsWithHost,        // its queue may run only while a USB host streams, and must then keep running
   LeavesGraphUnset,      // its media graph is user space's to set up, though it lacks V4L2_CAP_IO_MC
   PadsAreChannels,       // each source pad of its receiver carries another virtual channel of CSI-2
