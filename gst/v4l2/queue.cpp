@@ -5,6 +5,7 @@
 #include <algorithm>
 #include <cerrno>
 
+#include "v4l2/nodes.hpp"
 #include "v4l2/text.hpp"
 
 namespace v4l2dmabuf {
@@ -21,6 +22,13 @@ RequestBuffers buffers_request(const VideoDevice& device, v4l2_memory memory, ui
   request.type = device.type();
   request.memory = memory;
   return request;
+}
+
+// v4l2loopback 0.12, which has no such file, frees nothing for a reader and only resets the others' buffers.
+// Later versions let no other reader in until this one has given its own back.
+bool leaving_disturbs_others(const VideoDevice& device) {
+  return device.captures() && device.has(Habit::QueueHasNoOwner) &&
+         first_line(sysfs_path(device.path()) + "/state").empty();
 }
 
 }  // namespace
@@ -151,6 +159,7 @@ Queue::~Queue() {
   // Failures are ignored: closing the device also stops the stream and frees the buffers.
   int type = device_->type();
   if (streaming_ || queued_ > 0) device_->attempt(VIDIOC_STREAMOFF, &type);
+  if (leaving_disturbs_others(*device_)) return;
   RequestBuffers request = buffers_request(*device_, memory_, 0);
   device_->attempt(VIDIOC_REQBUFS, &request);
 }
