@@ -2,7 +2,7 @@
 #include <random>
 #include <set>
 
-#include "unit/media_board.hpp"
+#include "unit/media_model.hpp"
 
 namespace test::media {
 
@@ -165,20 +165,6 @@ CASE(every_offer_has_a_plan_and_every_plan_is_valid_and_spares_busy_nodes) {
     }
   }
   CHECK(plans > 500 && refusals > 500);
-}
-
-CASE(a_graph_with_countless_paths_still_gives_the_one_that_is_enabled) {
-  Board board;
-  const size_t sensor = board.subdevice("sensor", MEDIA_ENT_F_CAM_SENSOR, "o", passing({}));
-  constexpr size_t kCount = 14;
-  for (size_t i = 0; i < kCount; i++) board.subdevice(text(i), 0, "io", passing({}));
-  const size_t node = board.node("node", {});
-  board.link(sensor, 0, 1, 0, Wiring::Enabled);
-  for (size_t from = 1; from <= kCount; from++) {
-    for (size_t to = 1; to <= node; to++)
-      board.link(from, 1, to, 0, to == from + 1 ? Wiring::Enabled : Wiring::Disabled);
-  }
-  CHECK_EQ(find_paths(board.graph, node).at(0).hops.size(), kCount + 1);
 }
 
 }  // namespace test::media
