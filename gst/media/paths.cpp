@@ -123,6 +123,13 @@ std::vector<Path> find_paths(const Graph& graph, size_t node, const std::string&
   return paths;
 }
 
+std::optional<Path> linked_path(const Graph& graph, dev_t node, const std::string& sensor) {
+  const auto entity = graph.video_node(node);
+  const std::vector<Path> paths = entity ? find_paths(graph, *entity, sensor) : std::vector<Path>();
+  if (paths.empty() || link_changes(graph, paths.front()) > 0) return std::nullopt;
+  return paths.front();
+}
+
 std::vector<std::string> sensor_names(const Graph& graph, size_t node) {
   std::vector<std::string> names;
   for (const Path& path : find_paths(graph, node)) {
@@ -172,6 +179,62 @@ std::vector<size_t> fixed_branches(const Graph& graph, const Hop& hop) {
     }
   }
   return found;
+}
+
+std::vector<Twin> find_twins(const Graph& graph, const Path& path) {
+  const auto scales = [&](size_t entity) {
+    return graph.entities[entity].function == MEDIA_ENT_F_PROC_VIDEO_SCALER &&
+           graph.entities[entity].pads.size() == 2;
+  };
+  std::vector<Twin> twins;
+  if (path.hops.size() < 2 || !scales(path.hops.back().entity)) return twins;
+  const size_t after = path.hops.size() - 2;
+  const Hop& hop = path.hops[after];
+  for (size_t in = 0; in < graph.links.size(); in++) {
+    const Link& link = graph.links[in];
+    if (in == hop.link || link.source != hop.entity || link.source_pad != hop.source.pad ||
+        !scales(link.sink) || std::ranges::count(graph.links, link.sink, &Link::sink) > 1) {
+      continue;
+    }
+    const auto out = std::ranges::find(graph.links, link.sink, &Link::source);
+    if (out == graph.links.end() || !out->enabled || graph.entities[out->sink].interface != Interface::Video)
+      continue;
+    twins.push_back(
+        {after,
+         in,
+         {link.sink, {link.sink_pad}, {out->source_pad}, static_cast<size_t>(out - graph.links.begin())}});
+  }
+  return twins;
+}
+
+bool has_supply(const Graph& graph, size_t node) {
+  std::vector<std::pair<size_t, Port>> sinks;
+  for (const Port sink : graph.entities[node].ports(PadKind::Sink)) sinks.emplace_back(node, sink);
+  for (size_t i = 0; i < sinks.size() && i < kSearchLimit; i++) {
+    const auto [entity, sink] = sinks[i];
+    for (const Link& link : graph.links) {
+      if (!link.enabled || link.sink != entity || link.sink_pad != sink.pad) continue;
+      const Entity& source = graph.entities[link.source];
+      if (source.is_sensor() || std::ranges::count(source.pads, PadKind::Sink) == 0) return true;
+      for (const Port next : source.feeding({link.source_pad, sink.stream}))
+        sinks.emplace_back(link.source, next);
+    }
+  }
+  return false;
+}
+
+std::optional<size_t> lacks_parameters(const Graph& graph, const Path& path) {
+  for (const Hop& hop : path.hops) {
+    const auto unlinked = [&](const Link& link) {
+      return link.sink == hop.entity && link.sink_pad != hop.sink.pad && !link.enabled &&
+             graph.entities[link.source].interface == Interface::Video;
+    };
+    // A multiplexer's input from memory is just another picture.
+    if (graph.entities[hop.entity].function != MEDIA_ENT_F_VID_MUX &&
+        std::ranges::any_of(graph.links, unlinked))
+      return hop.entity;
+  }
+  return std::nullopt;
 }
 
 }  // namespace v4l2dmabuf::media

@@ -32,6 +32,8 @@ size_t link_changes(const Graph& graph, const Path& path);
 // The paths to a video node from sensors with `sensor` in their name, in any case of letters. Those that
 // need the fewest changes of links come first, and of these the shortest.
 std::vector<Path> find_paths(const Graph& graph, size_t node, const std::string& sensor = "");
+// The same, but only a path whose links are all enabled, to the node with this number.
+std::optional<Path> linked_path(const Graph& graph, dev_t node, const std::string& sensor);
 // The sensors that can reach a node.
 std::vector<std::string> sensor_names(const Graph& graph, size_t node);
 
@@ -44,5 +46,19 @@ bool feeds_busy_node(const Graph& graph, const Hop& hop);
 bool feeds_busy_node(const Graph& graph, Flow flow);
 // The immutable links to other subdevices from the hop's source pad. They get whatever the path gets.
 std::vector<size_t> fixed_branches(const Graph& graph, const Hop& hop);
+// The scalers beside the path's own: each hangs on the same pad, and feeds a node of its own, as for a
+// preview. Such a node can join a running stream only if its link was enabled before.
+struct Twin {
+  size_t after = 0;  // the place in the path of the hop that feeds it
+  size_t link = 0;   // into the scaler
+  Hop scaler;
+};
+std::vector<Twin> find_twins(const Graph& graph, const Path& path);
+
+// False if every way upstream from the node ends at a pad that nothing feeds.
+bool has_supply(const Graph& graph, size_t node);
+// A processor on the path whose input for parameters is not linked. rp1-cfe's front end needs them for each
+// frame.
+std::optional<size_t> lacks_parameters(const Graph& graph, const Path& path);
 
 }  // namespace v4l2dmabuf::media
