@@ -42,6 +42,7 @@ Sharing ProbedDevice::sharing(const Settings& settings) const {
 }
 
 uint32_t ProbedDevice::contiguous_fourcc(const PixelFormat& format) {
+  if (format.approximate && !captures()) return 0;
   for (const uint32_t fourcc : format.contiguous) {
     if (fourcc != 0 && offers(fourcc)) return fourcc;
   }

@@ -20,7 +20,7 @@ consteval uint32_t operator""_cc(const char* name, size_t length) {
 struct RawRow {
   const char* name;
   const char* drm;
-  std::array<uint32_t, 3> contiguous;
+  std::array<uint32_t, 4> contiguous;
   uint32_t separate = 0;
 };
 
@@ -109,7 +109,7 @@ constexpr auto kBayer = std::to_array<BayerRow>({
 struct CompressedRow {
   const char* caps;
   Kind kind;
-  std::array<uint32_t, 3> fourccs;
+  std::array<uint32_t, 4> fourccs;
 };
 
 constexpr auto kCompressed = std::to_array<CompressedRow>({
@@ -155,6 +155,14 @@ std::vector<PixelFormat> build_table() {
                      gst_video_format_get_info(gst_video_format_from_string(row.name)), row.drm,
                      row.contiguous});
   }
+  // Depth, and grey in the low bits of 16.
+  table.push_back({Kind::Raw,
+                   named("video/x-raw", "GRAY16_LE"),
+                   gst_video_format_get_info(GST_VIDEO_FORMAT_GRAY16_LE),
+                   nullptr,
+                   {"Z16 "_cc, "Y14 "_cc, "Y12 "_cc, "Y10 "_cc},
+                   0,
+                   true});
   for (const CompressedRow& row : kCompressed) {
     table.push_back({row.kind, Ref<GstStructure>(gst_structure_new_from_string(row.caps)), nullptr, nullptr,
                      row.fourccs});

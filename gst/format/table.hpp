@@ -25,8 +25,11 @@ struct PixelFormat {
   // How the pixels lie in memory, which for Bayer and DrmOnly is another format's way. Null if compressed.
   const GstVideoFormatInfo* pixels = nullptr;
   const char* drm = nullptr;
-  std::array<uint32_t, 3> contiguous{};  // fourccs with all planes in one buffer, best first
+  std::array<uint32_t, 4> contiguous{};  // fourccs with all planes in one buffer, best first
   uint32_t separate = 0;                 // the fourcc with a buffer for each plane
+  // The caps give the layout but not the meaning of the values. A camera gets it as a last resort, an output
+  // never.
+  bool approximate = false;
 
   [[nodiscard]] bool compressed() const { return pixels == nullptr; }
   [[nodiscard]] bool tiled() const { return pixels != nullptr && GST_VIDEO_FORMAT_INFO_IS_TILED(pixels); }

@@ -16,7 +16,8 @@ std::vector<uint32_t> common_fourccs() {
   std::erase_if(fourccs, [&](uint32_t fourcc) {
     const auto* format = format_of_fourcc(fourcc);
     // The deprecated twins of a format, which the source does not pick, fill their spare bits otherwise.
-    const bool preferred = format != nullptr && format->kind != v4l2dmabuf::PixelFormat::Kind::DrmOnly &&
+    const bool preferred = format != nullptr && !format->approximate &&
+                           format->kind != v4l2dmabuf::PixelFormat::Kind::DrmOnly &&
                            (format->contiguous[0] == fourcc || format->contiguous[0] == 0);
     return !preferred || left.erase(format) == 0;
   });

@@ -36,7 +36,7 @@ CASE(every_format_survives_the_way_through_caps_in_each_of_its_forms) {
   const Ref<GstCaps> all = template_caps();
   for (const PixelFormat& format : pixel_formats()) {
     for (const CapsFeature feature : kCapsFeatures) {
-      if (format_name(format, feature) == nullptr) continue;
+      if (format_name(format, feature) == nullptr || format.approximate) continue;
       const VideoMode mode{
           &format,    feature,
           {640, 480}, {30000, 1001},
