@@ -7,7 +7,7 @@ core_sources = files(
   'v4l2/node_search.cpp',
   'media/bus_format.cpp', 'media/graph.cpp', 'media/media_device.cpp', 'media/offers.cpp',
   'media/open_graph.cpp', 'media/pads.cpp', 'media/paths.cpp', 'media/pipeline.cpp', 'media/planner.cpp',
-  'media/sensor_rate.cpp', 'media/sensors.cpp', 'media/subdevice.cpp', 'media/survey.cpp',
+  'media/sensor_rate.cpp', 'media/sensors.cpp', 'media/sharing.cpp', 'media/subdevice.cpp', 'media/survey.cpp',
   'media/transaction.cpp', 'media/validation.cpp',
   'format/allocation.cpp', 'format/caps.cpp', 'format/caps_match.cpp', 'format/colour.cpp',
   'format/copy_reason.cpp', 'format/flags.cpp', 'format/jpeg.cpp', 'format/layout.cpp', 'format/plan.cpp',
