@@ -1,9 +1,6 @@
 #include "device/device_caps.hpp"
 
-#include <algorithm>
-#include <cmath>
-
-#include "v4l2/text.hpp"
+#include "format/caps_match.hpp"
 
 namespace v4l2dmabuf {
 namespace {
@@ -12,17 +9,11 @@ bool allowed(const GstCaps* filter, const GstCaps* caps) {
   return filter == nullptr || gst_caps_can_intersect(filter, caps);
 }
 
-// Rates depend on the size. For a range of sizes, those of its two ends must do.
-std::vector<RateRange> rates_of(ProbedDevice& device, uint32_t fourcc, const SizeRange& sizes) {
-  std::vector<RateRange> rates = device.rates(fourcc, {sizes.width.min, sizes.height.min});
-  for (const RateRange& range : device.rates(fourcc, {sizes.width.max, sizes.height.max})) {
-    if (std::ranges::find(rates, range) == rates.end()) rates.push_back(range);
-  }
-  // A receiver lists the one rate that it has measured.
-  if (rates.size() == 1 && rates[0].min == rates[0].max && nominal_rate(rates[0].max) != rates[0].max) {
-    rates.insert(rates.begin(), {nominal_rate(rates[0].max), nominal_rate(rates[0].max)});
-  }
-  return rates;
+// A receiver lists the one rate that it has measured.
+Rates with_nominal_rate(const Rates& rates) {
+  const std::vector<RateRange> ranges = rates.ranges();
+  const bool single = ranges.size() == 1 && ranges[0].min == ranges[0].max;
+  return single ? Rates::only(nominal_rate(ranges[0].max)).joined(rates) : rates;
 }
 
 bool has_feature(const ProbedDevice& device, const Settings& settings, CapsFeature feature,
@@ -45,52 +36,47 @@ void add_aspect(Ref<GstCaps>& caps, const VideoDevice& device, const Settings::P
   if (!picture.aspect) gst_caps_append(caps.get(), others.release());
 }
 
-std::string nearest_mode(ProbedDevice& device, const GstCaps* asked) {
-  const Format current = get_format(device).value_or(Format{});
-  const Ref<GstStructure> example(gst_structure_copy(gst_caps_get_structure(asked, 0)));
-  VideoMode wanted;
-  move_toward(example.get(), current.size, {30, 1}, wanted);
-
-  // The format that was asked for if the device has it, else its current one, else any.
-  const auto rank = [&](const PixelFormat& format) {
-    const auto named = [&](CapsFeature feature) {
-      const GstCaps* name = format_name(format, feature);
-      return name != nullptr && allowed(asked, name);
-    };
-    return (std::ranges::any_of(kCapsFeatures, named) ? 0 : 2) +
-           (&format == format_of_fourcc(current.fourcc) ? 0 : 1);
-  };
-  const PixelFormat* best = nullptr;
-  for (const PixelFormat& format : pixel_formats()) {
-    if (device.fourcc(format) != 0 && (best == nullptr || rank(format) < rank(*best))) best = &format;
+// A scaler's range from a small mode of the sensor is worth listing only for its higher rates.
+void add_mode(Ref<GstCaps>& modes, Ref<GstCaps> mode, bool discrete) {
+  if (!discrete && gst_caps_is_subset(mode.get(), modes.get())) return;
+  for (guint i = discrete ? 0 : gst_caps_get_size(modes.get()); i-- > 0;) {
+    if (gst_structure_is_subset(gst_caps_get_structure(modes.get(), i),
+                                gst_caps_get_structure(mode.get(), 0)))
+      gst_caps_remove_structure(modes.get(), i);
   }
-  if (best == nullptr) return "nothing in a format that GStreamer knows";
-
-  const bool drm_only = best->kind == PixelFormat::Kind::DrmOnly;
-  const Ref<GstCaps> modes =
-      format_modes(device, *best, drm_only ? CapsFeature::DmaBuf : CapsFeature::Plain, nullptr);
-  std::pair<Distance, std::string> nearest{{INFINITY, INFINITY}, ""};
-  for (guint i = 0; i < gst_caps_get_size(modes.get()); i++) {
-    VideoMode mode;
-    const Distance away = move_toward(gst_caps_get_structure(modes.get(), i), wanted.size, wanted.rate, mode);
-    if (away < nearest.first)
-      nearest = {away, to_string(Ref<GstCaps>(gst_caps_copy_nth(modes.get(), i)).get())};
-  }
-  return nearest.second;
+  gst_caps_append(modes.get(), mode.release());
 }
 
-// USB cameras reach their full rate at large sizes only in JPEG.
-bool jpeg_would_do(ProbedDevice& device, const GstCaps* asked) {
-  const GstStructure* raw = gst_caps_get_structure(asked, 0);
-  if (!device.captures() || !gst_structure_has_name(raw, "video/x-raw")) return false;
-  const Ref<GstCaps> jpeg(gst_caps_new_empty_simple("image/jpeg"));
-  for (const char* field : {"width", "height", "framerate"}) {
-    if (const GValue* value = gst_structure_get_value(raw, field))
-      gst_caps_set_value(jpeg.get(), field, value);
+Ref<GstCaps> listed_caps(ProbedDevice& device, const Settings& settings, const GstCaps* filter,
+                         bool skippable_only) {
+  Ref<GstCaps> caps(gst_caps_new_empty());
+  for (const CapsFeature feature : kCapsFeatures) {
+    if (!has_feature(device, settings, feature, filter)) continue;
+    for (const PixelFormat& format : pixel_formats()) {
+      if (!skippable_only || can_skip({.format = &format, .feature = feature, .size = {}}))
+        merge_formats(caps, format_modes(device, format, feature, filter).get());
+    }
   }
-  return allowed(
-      jpeg.get(),
-      format_modes(device, *format_of_fourcc(V4L2_PIX_FMT_MJPEG), CapsFeature::Plain, jpeg.get()).get());
+  return caps;
+}
+
+Ref<GstCaps> within(const GstCaps* filter, Ref<GstCaps> caps) {
+  if (filter == nullptr) return caps;
+  return Ref<GstCaps>(
+      gst_caps_intersect_full(const_cast<GstCaps*>(filter), caps.get(), GST_CAPS_INTERSECT_FIRST));
+}
+
+// The rates that skipping frames makes are named only to a filter that takes no other, so that nobody picks
+// them.
+Ref<GstCaps> camera_caps(ProbedDevice& device, const Settings& settings, const GstCaps* filter) {
+  Ref<GstCaps> caps = within(filter, listed_caps(device, settings, filter, false));
+  if (filter == nullptr || !gst_caps_is_empty(caps.get())) return caps;
+  const Ref<GstCaps> faster = with_faster_rates(filter);
+  caps.reset(gst_caps_make_writable(
+      within(faster.get(), listed_caps(device, settings, faster.get(), true)).release()));
+  for (guint i = 0; i < gst_caps_get_size(caps.get()); i++)
+    gst_structure_remove_field(gst_caps_get_structure(caps.get(), i), "framerate");
+  return within(filter, std::move(caps));
 }
 
 }  // namespace
@@ -105,50 +91,24 @@ Ref<GstCaps> format_modes(ProbedDevice& device, const PixelFormat& format, CapsF
     Ref<GstCaps> mode(gst_caps_copy(name));
     set_sizes(mode.get(), sizes);
     if (!allowed(filter, mode.get())) continue;
-    if (device.captures()) set_rates(mode.get(), rates_of(device, fourcc, sizes));
-    gst_caps_append(modes.get(), mode.release());
+    if (device.captures()) set_rates(mode.get(), with_nominal_rate(device.rates(fourcc, sizes)));
+    add_mode(modes, std::move(mode), sizes.discrete());
   }
   return modes;
 }
 
 Ref<GstCaps> device_caps(ProbedDevice* device, const Settings& settings, GstCaps* filter) {
-  Ref<GstCaps> caps = device != nullptr ? Ref<GstCaps>(gst_caps_new_empty()) : template_caps();
-  for (const CapsFeature feature : kCapsFeatures) {
-    if (device == nullptr || !has_feature(*device, settings, feature, filter)) continue;
-    for (const PixelFormat& format : pixel_formats()) {
-      merge_formats(caps, format_modes(*device, format, feature, filter).get());
-    }
-  }
-  if (device != nullptr && !device->captures()) {
-    gst_caps_set_simple(caps.get(), "framerate", GST_TYPE_FRACTION_RANGE, 0, 1, G_MAXINT, 1, nullptr);
-    add_aspect(caps, *device, settings.picture);
-  }
-  if (filter != nullptr) caps.reset(gst_caps_intersect_full(filter, caps.get(), GST_CAPS_INTERSECT_FIRST));
-  return caps;
+  if (device == nullptr) return within(filter, template_caps());
+  if (device->captures()) return camera_caps(*device, settings, filter);
+  Ref<GstCaps> caps = listed_caps(*device, settings, filter, false);
+  gst_caps_set_simple(caps.get(), "framerate", GST_TYPE_FRACTION_RANGE, 0, 1, G_MAXINT, 1, nullptr);
+  add_aspect(caps, *device, settings.picture);
+  return within(filter, std::move(caps));
 }
 
 Fraction wanted_aspect(const VideoDevice& device, const Settings::Picture& picture) {
   if (!picture.force_aspect) return {};
   return picture.aspect ? picture.aspect : pixel_aspect(device);
-}
-
-Error caps_error(ProbedDevice& device, const GstCaps* asked, const std::string& granted,
-                 const std::string& why) {
-  constexpr size_t kLongest = 400;
-  if (gst_caps_is_empty(asked)) {
-    return {Fault::Format, "caps negotiation failed", "the elements downstream have no format in common",
-            "Check the caps filter against what follows it"};
-  }
-  std::string wanted = to_string(asked);
-  if (wanted.size() > kLongest) wanted = wanted.substr(0, kLongest) + "...";
-  const Ref<GstCaps> spelled_out = spell_out_any(asked);
-  std::string advice = "The nearest that it offers is " +
-                       (granted.empty() ? nearest_mode(device, spelled_out.get()) : granted);
-  if (jpeg_would_do(device, spelled_out.get())) {
-    advice = "It has that size and rate in JPEG: ask for image/jpeg, and add jpegdec. " + advice;
-  }
-  return {Fault::Format, "caps negotiation failed",
-          text("the device does not offer ", wanted, why.empty() ? "" : ", as ", why), advice};
 }
 
 }  // namespace v4l2dmabuf

@@ -17,9 +17,13 @@ Ref<GstCaps> device_caps(ProbedDevice* device, const Settings& settings, GstCaps
 // The pixel aspect ratio by property or driver. 0/1 if any will do.
 Fraction wanted_aspect(const VideoDevice& device, const Settings::Picture& picture);
 
-// The error for caps that the device lacks. It names the nearest that the device has, which is what the
-// driver `granted` if it has been asked.
-Error caps_error(ProbedDevice& device, const GstCaps* asked, const std::string& granted = {},
-                 const std::string& why = {});
+// What the driver has answered, if it has been asked.
+struct Shortfall {
+  std::string granted{};                     // the caps that it made of a mode
+  const PixelFormat* only_format = nullptr;  // that it keeps to, whatever it lists
+};
+
+// The error for caps that the device lacks. It names what would work instead.
+Error caps_error(ProbedDevice& device, const GstCaps* asked, const Shortfall& shortfall = {});
 
 }  // namespace v4l2dmabuf

@@ -39,8 +39,9 @@ class ProbedDevice : public VideoDevice {
   [[nodiscard]] std::vector<SizeRange> sizes(uint32_t fourcc) {
     return media_ ? media_->sizes(fourcc) : modes_.sizes(fourcc);
   }
-  [[nodiscard]] std::vector<RateRange> rates(uint32_t fourcc, Size size) {
-    return media_ ? media_->rates(fourcc, size) : modes_.rates(fourcc, size);
+  [[nodiscard]] std::vector<uint32_t> fourccs() { return media_ ? media_->fourccs() : modes_.fourccs(); }
+  [[nodiscard]] Rates rates(uint32_t fourcc, const SizeRange& sizes) {
+    return media_ ? media_->rates(fourcc, sizes.largest()) : modes_.rates(fourcc, sizes);
   }
   void forget_modes();
 

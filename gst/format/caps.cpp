@@ -173,7 +173,7 @@ Ref<GstCaps> to_caps(const VideoMode& mode) {
   Ref<GstCaps> caps(gst_caps_copy(name));
   const auto [width, height] = mode.size;
   set_sizes(caps.get(), {{width, width}, {height, height}});
-  set_rates(caps.get(), std::array{RateRange{mode.rate, mode.rate}});
+  set_rates(caps.get(), Rates::only(mode.rate));
   if (mode.aspect) {
     gst_caps_set_simple(caps.get(), "pixel-aspect-ratio", GST_TYPE_FRACTION, mode.aspect.num, mode.aspect.den,
                         nullptr);
@@ -200,16 +200,17 @@ void set_sizes(GstCaps* caps, const SizeRange& sizes) {
   set_span(caps, "height", sizes.height);
 }
 
-void set_rates(GstCaps* caps, std::span<const RateRange> rates) {
+void set_rates(GstCaps* caps, const Rates& rates) {
+  const std::vector<RateRange> ranges = rates.ranges();
   GValue value = G_VALUE_INIT;
-  if (rates.size() > 1) {
-    gst_value_list_init(&value, rates.size());
-    for (const RateRange& range : rates) {
+  if (ranges.size() > 1) {
+    gst_value_list_init(&value, ranges.size());
+    for (const RateRange& range : ranges) {
       GValue item = rate_value(range);
       gst_value_list_append_and_take_value(&value, &item);
     }
   } else {
-    value = rate_value(rates.empty() ? RateRange{{0, 1}, {G_MAXINT, 1}} : rates[0]);
+    value = rate_value(ranges[0]);
   }
   gst_structure_take_value(gst_caps_get_structure(caps, 0), "framerate", &value);
 }
@@ -270,7 +271,7 @@ Ref<GstCaps> template_caps() {
       const Ref<GstCaps> one(gst_caps_copy(name));
       if (!format.compressed()) {
         set_sizes(one.get(), {{1, kMaxDimension}, {1, kMaxDimension}});
-        set_rates(one.get(), {});
+        set_rates(one.get(), Rates::unknown());
       }
       merge_formats(caps, one.get());
     }

@@ -3,7 +3,6 @@
 
 #include <array>
 #include <optional>
-#include <span>
 
 #include "format/refs.hpp"
 #include "format/table.hpp"
@@ -49,8 +48,7 @@ inline std::string to_string(const VideoMode& mode) {
 // Caps that name the format and nothing else. Null if the format is not offered under that feature.
 const GstCaps* format_name(const PixelFormat& format, CapsFeature feature);
 void set_sizes(GstCaps* caps, const SizeRange& sizes);
-// No rates means any rate.
-void set_rates(GstCaps* caps, std::span<const RateRange> rates);
+void set_rates(GstCaps* caps, const Rates& rates);
 
 // In size, then in rate.
 using Distance = std::pair<double, double>;

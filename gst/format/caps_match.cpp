@@ -69,13 +69,33 @@ Ref<GstCaps> with_near_rates(const GstCaps* peer) {
     if (named != nullptr) add_near_ranges(named, ranges);
     if (ranges.empty()) continue;
     GstCaps* one = gst_caps_copy_nth(peer, i);
-    set_rates(one, ranges);
+    set_rates(one, Rates::listed(ranges));
     gst_caps_append(widened.get(), one);
   }
   return widened;
 }
 
-Fraction nearest_rate(const VideoMode& mode, const GstCaps* peer) {
+bool can_skip(const VideoMode& mode) {
+  return mode.format->kind != PixelFormat::Kind::Inter && !mode.has_fields() &&
+         mode.feature != CapsFeature::Alternate;
+}
+
+Ref<GstCaps> with_faster_rates(const GstCaps* peer) {
+  constexpr Fraction kEndless{G_MAXINT, 1};
+  Ref<GstCaps> widened(gst_caps_new_empty());
+  for (guint i = 0; i < gst_caps_get_size(peer); i++) {
+    VideoMode fastest;
+    move_toward(Ref<GstStructure>(gst_structure_copy(gst_caps_get_structure(peer, i))).get(), {}, kEndless,
+                fastest);
+    if (!fastest.rate || fastest.rate == kEndless) continue;
+    GstCaps* one = gst_caps_copy_nth(peer, i);
+    set_rates(one, Rates::listed({{fastest.rate, kEndless}}));
+    gst_caps_append(widened.get(), one);
+  }
+  return widened;
+}
+
+std::optional<Fraction> nearest_rate(const VideoMode& mode, const GstCaps* peer) {
   const Ref<GstCaps> ours = to_caps(mode);
   if (gst_caps_is_empty(ours.get())) return {};
   gst_structure_remove_fields(gst_caps_get_structure(ours.get(), 0), "framerate", "colorimetry", nullptr);
@@ -87,7 +107,7 @@ Fraction nearest_rate(const VideoMode& mode, const GstCaps* peer) {
     const double away = move_toward(structure.get(), mode.size, mode.rate, moved).second;
     if (away < best.first) best = {away, moved.rate};
   }
-  return best.second;
+  return best.second ? std::optional(best.second) : std::nullopt;
 }
 
 }  // namespace v4l2dmabuf

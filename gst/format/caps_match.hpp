@@ -14,8 +14,11 @@ Ref<GstCaps> match_caps(const VideoMode& mode, const GstCaps* peer);
 bool near(Fraction a, Fraction b);
 // The peer's caps, with each rate that they name widened to those near it.
 Ref<GstCaps> with_near_rates(const GstCaps* peer);
-// Of the rates that the peer takes with this format and size, the nearest to the mode's. 0/1 if there is
-// none.
-Fraction nearest_rate(const VideoMode& mode, const GstCaps* peer);
+// False where frames depend on each other, or come as fields.
+bool can_skip(const VideoMode& mode);
+// The peer's caps, with the rates from which skipping frames makes one that they take.
+Ref<GstCaps> with_faster_rates(const GstCaps* peer);
+// Of the rates that the peer takes with this format and size, the nearest to the mode's.
+std::optional<Fraction> nearest_rate(const VideoMode& mode, const GstCaps* peer);
 
 }  // namespace v4l2dmabuf

@@ -40,7 +40,8 @@ constexpr auto kBusCodes = std::to_array<BusCode>({
     BUS_CODE(SGRBG14_1X14, "GR14pgEE"), BUS_CODE(SGRBG16_1X16, "GR16"),
     BUS_CODE(SRGGB8_1X8, "RGGB"),       BUS_CODE(SRGGB10_1X10, "RG10pRAA"),
     BUS_CODE(SRGGB12_1X12, "RG12pRCC"), BUS_CODE(SRGGB14_1X14, "RG14pREE"),
-    BUS_CODE(SRGGB16_1X16, "RG16"),
+    BUS_CODE(SRGGB16_1X16, "RG16"),     BUS_CODE(Y14_1X14, "Y14 "),
+    BUS_CODE(Y16_1X16, "Y16 "),
 });
 #undef BUS_CODE
 
@@ -51,6 +52,11 @@ constexpr std::string_view kPlanar422 = "NV16NV61422P";
 BusCode row_of(uint32_t code) {
   const auto* row = std::ranges::find(kBusCodes, code, &BusCode::code);
   return row != kBusCodes.end() ? *row : BusCode{};
+}
+
+uint32_t code_named(std::string_view name) {
+  const auto* row = std::ranges::find(kBusCodes, name, &BusCode::name);
+  return row != kBusCodes.end() ? row->code : 0;
 }
 
 std::optional<Span> common_span(const Span& a, const Span& b) {
@@ -82,7 +88,7 @@ std::string describe(const BusFormat& format) {
 
 std::vector<uint32_t> usual_fourccs(uint32_t code) {
   const BusCode row = row_of(code);
-  const bool yuv422 = row.name.ends_with("8_2X8") || row.name.ends_with("8_1X16");
+  const bool yuv422 = packed_yuv(code);
   const std::string letters =
       text(row.fourccs, yuv422 ? kPlanar422 : "", yuv422 || row.name.ends_with("_1_5X8") ? kPlanar420 : "");
   std::vector<uint32_t> fourccs;
@@ -98,14 +104,35 @@ std::string bayer_order(uint32_t code) {
   return name.empty() ? code_name(code) : std::string(name.substr(1, 4));
 }
 
-uint32_t widened_bayer(uint32_t code) {
-  const std::string name = text("S", bayer_order(code), "16_1X16");
-  const auto* row = std::ranges::find(kBusCodes, std::string_view(name), &BusCode::name);
-  return row != kBusCodes.end() ? row->code : 0;
+uint32_t with_bayer_order(uint32_t code, const std::string& order) {
+  const std::string_view name = row_of(code).name;
+  return name.starts_with('S') ? code_named(text("S", order, name.substr(5))) : 0;
+}
+
+uint32_t widened(uint32_t code) {
+  if (row_of(code).name.starts_with("Y1")) return MEDIA_BUS_FMT_Y16_1X16;
+  return code_named(text("S", bayer_order(code), "16_1X16"));
+}
+
+bool scalable(uint32_t code) {
+  return bayer_order(code).empty() && code != MEDIA_BUS_FMT_JPEG_1X8;
+}
+
+bool packed_yuv(uint32_t code) {
+  const std::string_view name = row_of(code).name;
+  return name.ends_with("8_2X8") || name.ends_with("8_1X16");
+}
+
+bool parallel_only(uint32_t code) {
+  return row_of(code).name.find("_2X8") != std::string_view::npos;
 }
 
 SizeRange only(Size size) {
   return {{size.width, size.width, 1}, {size.height, size.height, 1}};
+}
+
+bool covers(Size outer, Size inner) {
+  return outer.width >= inner.width && outer.height >= inner.height;
 }
 
 bool contains(const SizeRange& range, Size size) {

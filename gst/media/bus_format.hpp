@@ -31,10 +31,19 @@ std::string code_name(uint32_t code);
 std::vector<uint32_t> usual_fourccs(uint32_t code);
 // The order of the colours, such as "RGGB". Empty unless the code is a Bayer one.
 std::string bayer_order(uint32_t code);
-// The 16-bit code with the same order of colours; 0 unless the code is a Bayer one.
-uint32_t widened_bayer(uint32_t code);
+// The code of the same depth with this order; 0 unless the code is a Bayer one.
+uint32_t with_bayer_order(uint32_t code, const std::string& order);
+// The 16-bit code for the same samples; 0 unless the code is a Bayer one, or grey of more than 8 bits.
+uint32_t widened(uint32_t code);
+// False for Bayer and JPEG. rkisp1 and imx8-isi grant any size for them, though they bypass the scaler.
+bool scalable(uint32_t code);
+// 8-bit YUV 4:2:2, whose first usual fourcc has the same bytes.
+bool packed_yuv(uint32_t code);
+// It takes several clock ticks for a pixel, which the kernel's rules allow only on a parallel bus.
+bool parallel_only(uint32_t code);
 
 SizeRange only(Size size);
+bool covers(Size outer, Size inner);
 bool contains(const SizeRange& range, Size size);
 std::optional<SizeRange> intersect(const SizeRange& a, const SizeRange& b);
 // The smallest size of the range that is at least `size`, or else the nearest below it.

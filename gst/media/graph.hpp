@@ -24,6 +24,7 @@ struct Route {
 struct BusMode {
   uint32_t code = 0;
   SizeRange sizes;
+  std::optional<uint32_t> field{};  // unless it is the one that the pad has
 };
 
 struct Scaler {
@@ -39,6 +40,9 @@ struct Scaler {
 struct Conversion {
   uint32_t from = 0, to = 0;
   std::optional<Scaler> scaler{};
+  uint32_t divisor = 1;  // of both sides, where it has no scaler but drops pixels and rows
+
+  [[nodiscard]] Size unscaled(Size input) const { return {input.width / divisor, input.height / divisor}; }
 };
 
 // What a video node can make of one code.
@@ -71,7 +75,9 @@ struct Entity {
   std::vector<NodeMode> captures{};
   std::optional<Format> format{};
   bool resizes = false;  // it crops or scales by itself
-  bool busy = false;     // someone owns its queue
+  bool takes_fields = true;
+  bool busy = false;    // someone owns its queue, or a source of ours is about to
+  bool yields = false;  // that is a source of ours, which skips frames if the sensor gets faster
 
   // A sensor, or a bridge from HDMI or analogue video: where a path begins.
   [[nodiscard]] bool is_sensor() const;

@@ -4,26 +4,18 @@
 #include <cerrno>
 #include <set>
 
+#include "media/sharing.hpp"
 #include "media/survey.hpp"
 
 namespace v4l2dmabuf::media {
 namespace {
 
-// These leave their graphs to user space without saying so with V4L2_CAP_IO_MC. No rule tells them from
-// drivers that show a graph but set it up themselves.
-constexpr auto kUnflaggedDrivers = std::to_array<std::string_view>({"sun4i_csi", "sun6i-csi"});
-
 bool lists_by_code(const VideoDevice& node) {
   return (node.info().node_capabilities & V4L2_CAP_IO_MC) != 0;
 }
 
-std::vector<uint32_t> fourccs_for(const VideoDevice& node, Modes& modes, uint32_t code) {
+std::vector<uint32_t> listed_for(const VideoDevice& node, uint32_t code) {
   std::vector<uint32_t> found;
-  if (!lists_by_code(node)) {
-    found = usual_fourccs(code);
-    std::erase_if(found, [&](uint32_t fourcc) { return !modes.offers(fourcc); });
-    return found;
-  }
   for (uint32_t index = 0; index < kEnumerationLimit; index++) {
     v4l2_fmtdesc entry{};
     entry.index = index;
@@ -35,37 +27,67 @@ std::vector<uint32_t> fourccs_for(const VideoDevice& node, Modes& modes, uint32_
   return found;
 }
 
+std::vector<uint32_t> fourccs_for(const VideoDevice& node, Modes& modes, uint32_t code) {
+  if (code == 0) return {};  // which would list every format
+  std::vector<uint32_t> found = lists_by_code(node) ? listed_for(node, code) : usual_fourccs(code);
+  // Raspberry Pi's unicam lists nothing for the YUV codes of CSI-2, though it stores them.
+  if (found.empty() && packed_yuv(code))
+    found = {usual_fourccs(code).front()};
+  else if (lists_by_code(node))
+    return found;
+  std::erase_if(found, [&](uint32_t fourcc) { return !modes.offers(fourcc); });
+  return found;
+}
+
+bool grants(const VideoDevice& node, uint32_t fourcc, uint32_t field) {
+  const auto granted = try_format(node, {.fourcc = fourcc, .size = {640, 480}, .field = field, .colour = {}});
+  return !granted || (fourcc != 0 ? granted->fourcc == fourcc : granted->field == field);
+}
+
 std::vector<NodeMode> read_captures(const VideoDevice& node, const std::set<uint32_t>& codes) {
   Modes modes(node);
   std::vector<NodeMode> captures;
   for (const uint32_t code : codes) {
-    if (code == 0) continue;  // which would list every format
-    for (const uint32_t fourcc : fourccs_for(node, modes, code)) {
+    const std::vector<uint32_t> fourccs = fourccs_for(node, modes, code);
+    for (const uint32_t fourcc : fourccs) {
+      // Linux 6.12's unicam lists raw samples both packed and unpacked, but takes only the first.
+      if (fourccs.size() > 1 && widened(code) != 0 && !grants(node, fourcc, V4L2_FIELD_NONE)) continue;
       for (const SizeRange& sizes : modes.sizes(fourcc)) captures.push_back({code, fourcc, sizes});
     }
   }
   return captures;
 }
 
-std::set<uint32_t> active_codes(const Graph& graph) {
-  std::set<uint32_t> codes;
-  for (const Entity& entity : graph.entities) {
-    for (const auto& [port, format] : entity.formats) codes.insert(format.code);
+// The code that a video node is fed now; 0 if nothing tells.
+uint32_t arriving_code(const Graph& graph, const Entity& node) {
+  for (const Link& link : graph.links) {
+    if (!link.enabled || &graph.entities[link.sink] != &node) continue;
+    if (const auto format = graph.entities[link.source].format_at({link.source_pad, 0})) return format->code;
   }
-  return codes;
+  return 0;
 }
 
-std::set<uint32_t> possible_codes(const Graph& graph) {
-  std::set<uint32_t> codes = active_codes(graph);
-  for (const Entity& entity : graph.entities) {
-    for (const auto& [port, modes] : entity.modes) {
-      for (const BusMode& mode : modes) codes.insert(mode.code);
+// Gives the path's formats this code's order of colours, and returns the hops that had another.
+std::vector<Hop> adopt_bayer_order(Graph& graph, const Path& path, uint32_t code) {
+  std::vector<Hop> changed;
+  uint32_t stale = 0;
+  for (const Hop& hop : path.hops) {
+    Entity& entity = graph.entities[hop.entity];
+    bool differs = false;
+    for (auto& [port, format] : entity.formats) {
+      if (port != hop.source && (port != hop.sink || entity.is_sensor())) continue;
+      // Some sensors report the new order, and some the old one until their format is set.
+      if (stale == 0 && &hop <= &path.hops[std::min<size_t>(1, path.hops.size() - 1)] &&
+          format.code != code && with_bayer_order(format.code, bayer_order(code)) == code) {
+        stale = format.code;
+      }
+      if (stale == 0 || bayer_order(format.code) != bayer_order(stale)) continue;
+      format.code = with_bayer_order(format.code, bayer_order(code));
+      differs = true;
     }
-    for (const auto& [port, conversions] : entity.conversions) {
-      for (const Conversion& conversion : conversions) codes.insert(conversion.to);
-    }
+    if (differs) changed.push_back(hop);
   }
-  return codes;
+  return changed;
 }
 
 // The kernel does not tell which entities stream, and many drivers let a format change under a stream. But a
@@ -87,7 +109,7 @@ MediaDevice open_media(const std::string& path, const Log& log) {
 
 bool needs_setup(const VideoDevice& node) {
   if (!node.captures() || node.info().memory_to_memory()) return false;
-  return lists_by_code(node) || std::ranges::count(kUnflaggedDrivers, node.info().driver) > 0;
+  return lists_by_code(node) || node.has(Habit::LeavesGraphUnset);
 }
 
 OpenGraph::OpenGraph(const std::string& path, const Log& log)
@@ -102,6 +124,8 @@ std::unique_ptr<OpenGraph> OpenGraph::of(const VideoDevice& node) {
       auto found = std::make_unique<OpenGraph>(path, node.log());
       if (!found->graph_.video_node(number)) continue;
       found->open_subdevices();
+      for (size_t i = 0; i < found->graph_.entities.size() && node.has(Habit::PadsAreChannels); i++)
+        route_first_channel(found->graph_, i);
       return found;
     } catch (const Error& error) {
       if (!failure) failure = error;
@@ -139,7 +163,7 @@ std::optional<Error> OpenGraph::obstacle(const Path& path) const {
   return std::nullopt;
 }
 
-void OpenGraph::read_settings() {
+void OpenGraph::read_settings(const Path& path) {
   const Graph now = device_.read_graph();
   for (Link& link : graph_.links) {
     const auto found = std::ranges::find(now.links, link.id, &Link::id);
@@ -154,20 +178,31 @@ void OpenGraph::read_settings() {
       }
     }
   }
+  outdated_.clear();
+  const Hop& first = path.sensor();
+  const auto sensed = graph_.entities[first.entity].format_at(first.source);
+  if (!sensed || bayer_order(sensed->code).empty()) return;
+  const uint32_t sent =
+      subdevice(first.entity)->tried().set_format(first.source, *sensed).value_or(*sensed).code;
+  if (with_bayer_order(sensed->code, bayer_order(sent)) == sent)
+    outdated_ = adopt_bayer_order(graph_, path, sent);
 }
 
 void OpenGraph::read_abilities(const Path& path, const VideoDevice& node, bool bridge) {
   const auto tried = [&](size_t entity) {
     return subdevice(entity) != nullptr ? &subdevice(entity)->tried() : nullptr;
   };
-  survey(graph_, path, tried, bridge);
   Entity& entity = graph_.entities[path.node];
-  entity.captures = read_captures(node, possible_codes(graph_));
+  const auto sensed = graph_.entities[path.sensor().entity].format_at(path.sensor().source);
+  entity.takes_fields = !sensed || sensed->field != V4L2_FIELD_ALTERNATE ||
+                        (grants(node, 0, V4L2_FIELD_ALTERNATE) && !relabels_fields(path, tried, *sensed));
+  std::set<uint32_t> codes;
+  for (const BusMode& mode : survey(graph_, path, tried, {bridge, !entity.takes_fields}))
+    codes.insert(mode.code);
+  codes.insert(last_format(graph_, path).value_or(BusFormat{}).code);
+  entity.captures = read_captures(node, codes);
   // rcar-vin crops and scales in the node.
-  v4l2_selection crop{};
-  crop.type = node.single_planar_type();
-  crop.target = V4L2_SEL_TGT_CROP;
-  entity.resizes = node.attempt(VIDIOC_G_SELECTION, &crop) == 0;
+  entity.resizes = get_selection(node, V4L2_SEL_TGT_CROP).has_value();
 }
 
 void OpenGraph::read_neighbours(const Path& path) {
@@ -175,23 +210,30 @@ void OpenGraph::read_neighbours(const Path& path) {
   for (const Hop& hop : path.hops) {
     for (const Flow flow : downstream(graph_, hop)) nodes.insert(graph_.links[flow.link].sink);
   }
-  for (Entity& entity : graph_.entities) {
+  for (size_t i = 0; i < graph_.entities.size(); i++) {
+    Entity& entity = graph_.entities[i];
     entity.format.reset();
-    entity.busy = false;
+    entity.busy = entity.yields = false;
+    if (nodes.contains(i) && entity.interface == Interface::Video) read_neighbour(entity, i == path.node);
   }
-  for (const size_t index : nodes) {
-    Entity& entity = graph_.entities[index];
-    if (entity.interface != Interface::Video) continue;
-    try {
-      const VideoDevice node(node_path(entity.number), Direction::Capture, device_.log());
-      entity.busy = has_owner(node);
-      if (index == path.node) continue;
-      entity.captures = read_captures(node, active_codes(graph_));
-      entity.format = get_format(node);
-    } catch (const Error& error) {
-      // Nodes for statistics and embedded data end here too.
-      LOG_DEBUG(device_.log(), "leaving out '", entity.name, "': ", error.what());
+}
+
+void OpenGraph::read_neighbour(Entity& entity, bool own) {
+  try {
+    const VideoDevice node(node_path(entity.number), Direction::Capture, device_.log());
+    entity.yields = !own && is_claimed(node);
+    entity.busy = entity.yields || has_owner(node);
+    if (own) return;
+    const uint32_t code = arriving_code(graph_, entity);
+    if (std::ranges::count(entity.captures, code, &NodeMode::code) == 0) {
+      Modes modes(node);
+      for (const uint32_t fourcc : fourccs_for(node, modes, code))
+        entity.captures.push_back({code, fourcc, {}});
     }
+    entity.format = get_format(node);
+  } catch (const Error& error) {
+    // Nodes for statistics and embedded data end here too.
+    LOG_DEBUG(device_.log(), "leaving out '", entity.name, "': ", error.what());
   }
 }
 

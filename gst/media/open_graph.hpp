@@ -27,18 +27,24 @@ class OpenGraph {
   [[nodiscard]] std::optional<Error> obstacle(const Path& path) const;
 
   void open_subdevices();
-  // Reads the links' states and the active formats again.
-  void read_settings();
+  // Reads the links' states and the active formats again. The path's get the order of colours that the sensor
+  // sends.
+  void read_settings(const Path& path);
+  // The hops whose pads still have the order from before a flip.
+  [[nodiscard]] const std::vector<Hop>& outdated() const { return outdated_; }
   // Learns what the path and its node can do.
   void read_abilities(const Path& path, const VideoDevice& node, bool bridge);
   // Reads the formats of the nodes that share a part of the path, and whether they are in use.
   void read_neighbours(const Path& path);
 
  private:
+  void read_neighbour(Entity& entity, bool own);
+
   MediaDevice device_;
   Graph graph_;
   std::map<size_t, std::unique_ptr<Subdevice>> subdevices_;
   std::map<size_t, Error> failures_;
+  std::vector<Hop> outdated_;
 };
 
 }  // namespace v4l2dmabuf::media

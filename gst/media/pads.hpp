@@ -28,16 +28,21 @@ struct Stage {
 
   // The whole input becomes the whole output.
   static Stage whole(const BusFormat& input, uint32_t code, Size size);
+  // Where the shapes differ, cutting the edges off keeps the pixels square.
+  static Stage scaled(const BusFormat& input, uint32_t code, Size size, const Scaler& scaler);
 };
 
 // Sets all but the output's format, and returns what that has become.
 std::optional<BusFormat> feed(Pads& pads, Route route, const Stage& stage);
 // Sets everything. The output keeps the field order and colorimetry that the driver derives.
 std::optional<BusFormat> set_stage(Pads& pads, Route route, const Stage& stage);
+// Which rectangle is not where the stage has it, give or take a driver's alignment. Empty if all are.
+std::optional<std::string> misplaced_rectangle(const Pads& pads, Route route, const Stage& stage);
 
 class SavedPads {
  public:
   SavedPads(const Pads& pads, const Entity& entity);
+  void set_code(Port port, uint32_t code);
   void restore(Pads& pads) const;
 
  private:

@@ -15,38 +15,6 @@ uint64_t area(Size size) {
   return uint64_t{size.width} * size.height;
 }
 
-bool covers(Size outer, Size inner) {
-  return outer.width >= inner.width && outer.height >= inner.height;
-}
-
-// Crops and sizes are even, so that they keep to the chroma's grid.
-uint32_t even_share(uint32_t length, uint32_t num, uint32_t den) {
-  return static_cast<uint32_t>(std::min<uint64_t>(uint64_t{length} * num / den, kMaxDimension) + 1) & ~1U;
-}
-
-Rect centred(Size inner, Size outer) {
-  const auto margin = [](uint32_t spare) { return static_cast<int32_t>(spare / 4 * 2); };
-  return {margin(outer.width - inner.width), margin(outer.height - inner.height), inner};
-}
-
-// Where the shapes differ, cutting the edges off keeps the pixels square.
-Stage scaling(const BusFormat& input, const Conversion& conversion, Size size) {
-  Stage stage = Stage::whole(input, conversion.to, size);
-  const Size from = input.size;
-  if (area({from.width, size.height}) == area({size.width, from.height})) return stage;
-  if (conversion.scaler->crops_input) {
-    stage.crop = centred({std::min(from.width, even_share(from.height, size.width, size.height)),
-                          std::min(from.height, even_share(from.width, size.height, size.width))},
-                         from);
-  } else if (conversion.scaler->crops_output && covers(from, size)) {
-    stage.compose.size = {
-        std::clamp(even_share(size.height, from.width, from.height), size.width, from.width),
-        std::clamp(even_share(size.width, from.height, from.width), size.height, from.height)};
-    stage.output_crop = centred(size, stage.compose.size);
-  }
-  return stage;
-}
-
 // The hop as it is set now. An entity without formats passes its input on.
 Stage current_stage(const Graph& graph, const Hop& hop, const BusFormat& input) {
   const BusFormat output = graph.entities[hop.entity].format_at(hop.source).value_or(input);
@@ -92,7 +60,11 @@ class FormatSearch {
     const BusFormat current = sensor.format_at(path_.sensor().source).value_or(BusFormat{});
     std::vector<Stages> found;
     for (const BusMode& mode : modes->second) {
-      for (const Size size : targets(mode.sizes)) found.push_back({Stage::whole(current, mode.code, size)});
+      for (const Size size : targets(mode.sizes)) {
+        if (std::ranges::count(wish_.too_slow, size) > 0) continue;
+        found.push_back({Stage::whole(current, mode.code, size)});
+        found.back().front().output.field = mode.field.value_or(current.field);
+      }
     }
     return found;
   }
@@ -139,10 +111,11 @@ class FormatSearch {
     for (const Conversion& conversion : graph_.entities[hop.entity].conversions_of(hop.source, input.code)) {
       const auto& scaler = conversion.scaler;
       if (!scaler || contains(scaler->sizes, input.size))
-        options.push_back(Stage::whole(input, conversion.to, input.size));
+        options.push_back(Stage::whole(input, conversion.to, conversion.unscaled(input.size)));
       const auto sizes = scaler ? scaler->sizes_from(input.size) : std::nullopt;
       if (!sizes) continue;
-      for (const Size size : targets(*sizes)) options.push_back(scaling(input, conversion, size));
+      for (const Size size : targets(*sizes))
+        options.push_back(Stage::scaled(input, conversion.to, size, *scaler));
     }
     return options;
   }
@@ -166,13 +139,18 @@ class FormatSearch {
 
   // Best is the sensor's smallest size that has enough pixels, then the fewest changes of code, then the code
   // that the sensor has.
-  [[nodiscard]] std::tuple<bool, bool, int64_t, size_t, bool> cost(const Stages& way) const {
+  [[nodiscard]] std::tuple<bool, bool, bool, int64_t, size_t, bool> cost(const Stages& way) const {
     const BusFormat& first = way.front().output;
     const bool enough = covers(first.size, wish_.size);
+    const bool roomy = enough && covers(first.size, wish_.room);
     const auto pixels = static_cast<int64_t>(area(first.size));
     const auto converts = [](const Stage& stage) { return stage.input.code != stage.output.code; };
-    return {way.back().output.size != wish_.size, !enough, enough ? pixels : -pixels,
-            std::count_if(way.begin() + 1, way.end(), converts), converts(way.front())};
+    return {way.back().output.size != wish_.size,
+            !enough,
+            !roomy,
+            roomy ? pixels : -pixels,
+            std::count_if(way.begin() + 1, way.end(), converts),
+            converts(way.front())};
   }
 
   static std::string what_it_takes(const Entity& entity, Port sink, const BusFormat& input) {
@@ -212,6 +190,14 @@ size_t held_hops(const Graph& graph, const Path& path) {
   return held;
 }
 
+bool serves_as_it_is(const Graph& graph, const Path& path, const Wish& wish) {
+  const auto output = current_output(graph, path);
+  if (!output || !graph.entities[path.node].stores(*output, wish.fourcc, wish.size)) return false;
+  const Size sensed = current_stage(graph, path.sensor(), *output).output.size;
+  return held_hops(graph, path) > 0 ||
+         (covers(sensed, wish.room) && std::ranges::count(wish.too_slow, sensed) == 0);
+}
+
 size_t kept_stages(const Graph& graph, const Path& path, const Stages& stages) {
   for (size_t i = 0; i < stages.size(); i++) {
     const Hop& hop = path.hops[i];
@@ -242,14 +228,17 @@ void cut_branch(const Graph& graph, size_t cut, SetupPlan& plan) {
 }
 
 // The kernel would check a branch against the new format, so those of a hop that changes are cut off.
+// Twins follow the change instead.
 void cut_branches(const Graph& graph, const Path& path, const Hop& hop, SetupPlan& plan) {
   std::vector<Flow> flows = downstream(graph, hop);
   // The sensor's embedded data takes a route of its own.
   for (const Flow flow : downstream(graph, path.sensor())) flows.push_back(flow);
   for (const Flow flow : flows) {
     const Link& link = graph.links[flow.link];
-    if (link.source != hop.entity || link.immutable || path.uses(flow.link) || feeds_busy_node(graph, flow))
+    if (link.source != hop.entity || link.immutable || path.uses(flow.link) || feeds_busy_node(graph, flow) ||
+        std::ranges::count(plan.twins, flow.link, &Twin::link) > 0) {
       continue;
+    }
     const bool rejoins = link.sink == path.node || std::ranges::count(path.hops, link.sink, &Hop::entity) > 0;
     if (rejoins) {
       add_link(plan.disable, flow.link);
@@ -260,6 +249,11 @@ void cut_branches(const Graph& graph, const Path& path, const Hop& hop, SetupPla
 }
 
 void plan_links(const Graph& graph, const Path& path, SetupPlan& plan) {
+  for (const Twin& twin : find_twins(graph, path)) {
+    if (!scalable(plan.stages[twin.after].output.code)) continue;
+    plan.twins.push_back(twin);
+    if (twin.after >= plan.kept && !graph.links[twin.link].enabled) plan.enable.push_back(twin.link);
+  }
   for (size_t i = 0; i < path.hops.size(); i++) {
     const Hop& hop = path.hops[i];
     const bool enabled = graph.links[hop.link].enabled;
@@ -297,8 +291,12 @@ Error in_use_error(const Graph& graph, const Path& path, const Wish& wish) {
 }  // namespace
 
 std::variant<SetupPlan, Error> plan_setup(const Graph& graph, const Path& path, const Wish& wish) {
-  const auto output = current_output(graph, path);
-  const bool valid = output && graph.entities[path.node].stores(*output, wish.fourcc, wish.size);
+  if (const auto entity = lacks_parameters(graph, path)) {
+    return Error(Fault::Format, kSetupFailed,
+                 text("'", graph.entities[*entity].name, "' needs parameters for each frame"),
+                 "Leave device unset and name the sensor, which finds a node that works; or use libcamera");
+  }
+  const bool valid = serves_as_it_is(graph, path, wish);
   const size_t held = valid ? path.hops.size() : held_hops(graph, path);
   const FormatSearch search(graph, path, wish, held);
   if (!search.best()) {
@@ -308,7 +306,7 @@ std::variant<SetupPlan, Error> plan_setup(const Graph& graph, const Path& path, 
                       ": ", search.obstacle()),
                  "Ask for another format or size");
   }
-  SetupPlan plan{{}, {}, *search.best(), valid ? held : kept_stages(graph, path, *search.best())};
+  SetupPlan plan{{}, {}, *search.best(), valid ? held : kept_stages(graph, path, *search.best()), {}};
   plan_links(graph, path, plan);
   if (disturbs(graph, path, plan, held)) return in_use_error(graph, path, wish);
   return plan;

@@ -12,6 +12,7 @@ struct SetupPlan {
   std::vector<size_t> disable, enable;  // links, to be changed in this order
   std::vector<Stage> stages;            // one for each hop; the sensor's has only an output
   size_t kept = 0;                      // this many stages at the start are right as they are
+  std::vector<Twin> twins;              // that can take what the path makes, and so stay linked
 
   [[nodiscard]] bool changes_nothing() const {
     return enable.empty() && disable.empty() && kept == stages.size();

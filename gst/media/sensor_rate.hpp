@@ -1,4 +1,4 @@
-// A sensor's frame rate: its frame interval, or else what follows from its blanking and pixel rate.
+// A sensor's frame rate, which follows from its frame interval or from its blanking and pixel rate.
 #pragma once
 
 #include "media/subdevice.hpp"
@@ -7,23 +7,44 @@ namespace v4l2dmabuf::media {
 
 class SensorRate {
  public:
-  SensorRate(Subdevice& sensor, Port source) : sensor_(&sensor), source_(source) {}
+  // What a change of format or rate resets or clamps.
+  struct Settings {
+    std::optional<Fraction> interval;
+    std::optional<int32_t> blanking, exposure;
+  };
 
-  // 0/1 if the driver does not say.
-  [[nodiscard]] Fraction get() const;
-  // Sets the nearest rate that the sensor has, and returns it.
-  [[nodiscard]] Fraction set(Fraction rate) const;
-  // Empty if the driver does not say. The limits of the blanking are known only for the active format.
-  [[nodiscard]] std::vector<RateRange> list(const BusFormat& format) const;
+  SensorRate(Subdevice& sensor, Port source);
+
+  // Empty if the driver does not say.
+  [[nodiscard]] std::optional<Fraction> get() const;
+  // The limits of the blanking are known only for the active format.
+  [[nodiscard]] Rates list(const BusFormat& format) const;
+  // What the active format can really do.
+  [[nodiscard]] Rates reachable() const;
+
+  // Sets this rate, or else one from which skipping frames makes it, or else the fastest.
+  void set(Fraction rate) const;
+  // The same while the sensor streams, which only its blanking allows.
+  void set_blanking(Fraction rate) const;
+  // Call once the stream has started.
+  void confirm() const;
+
+  [[nodiscard]] Settings settings() const;
+  void restore(const Settings& settings) const;
 
  private:
   struct Timing;
 
-  [[nodiscard]] Fraction exchange_interval(unsigned long request, Fraction rate) const;
+  [[nodiscard]] std::optional<Fraction> interval() const;
+  void set_interval(Fraction rate) const;
+  [[nodiscard]] std::vector<RateRange> intervals(const BusFormat& format) const;
+  // Empty unless the blanking decides the rate.
   [[nodiscard]] std::optional<Timing> timing() const;
 
-  Subdevice* sensor_;
+  Subdevice& sensor_;
   Port source_;
+  bool has_interval_ = false;
+  bool by_blanking_ = false;
 };
 
 }  // namespace v4l2dmabuf::media

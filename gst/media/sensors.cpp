@@ -1,7 +1,6 @@
 #include "media/sensors.hpp"
 
 #include <algorithm>
-#include <tuple>
 
 #include "media/pipeline.hpp"
 
@@ -9,16 +8,42 @@ namespace v4l2dmabuf {
 namespace media {
 namespace {
 
+struct Candidate {
+  std::string node;
+  std::vector<uint32_t> functions;  // of the entities on the way
+  size_t link_changes = 0;
+};
+
 // Goes by the graphs, so that no other camera is woken by opening its node.
 class NodeSearch {
  public:
   NodeSearch(std::string sensor, const Log& log) : sensor_(std::move(sensor)), log_(log) {
     for (const std::string& path : media_nodes())
       noting_failure([&] { search(OpenGraph(path, log).graph()); });
+    std::ranges::stable_sort(candidates_, {}, [](const Candidate& one) {
+      return std::pair(one.functions.size(), one.link_changes);
+    });
   }
 
-  [[nodiscard]] std::string result() const {
-    if (!best_.empty()) return best_;
+  // The shortest path that gives ordinary video, or else the shortest.
+  std::string result() {
+    std::optional<std::string> first;
+    for (auto one = candidates_.begin(); one != candidates_.end(); ++one) {
+      // Finding out takes a survey, which is needless if the paths that remain are all alike.
+      const bool last = !first && std::all_of(one, candidates_.end(), [&](const Candidate& other) {
+        return other.functions == one->functions;
+      });
+      bool chosen = false;
+      noting_failure([&] {
+        const VideoDevice node(one->node, Direction::Capture, log_);
+        const auto pipeline = MediaPipeline::find(node, sensor_);
+        if (pipeline && !pipeline->carries_video()) return;
+        chosen = last || !pipeline || pipeline->offers_ordinary_video();
+        if (!first) first = one->node;
+      });
+      if (chosen) return one->node;
+    }
+    if (first) return *first;
     throw failure_ ? *failure_ : no_sensor_error(sensor_, "this system", names_);
   }
 
@@ -39,26 +64,16 @@ class NodeSearch {
         if (std::ranges::count(names_, name) == 0) names_.push_back(name);
       }
       const std::vector<Path> paths = find_paths(graph, i, sensor_);
-      if (!paths.empty()) noting_failure([&] { consider(graph, paths.front()); });
+      if (paths.empty() || lacks_parameters(graph, paths.front())) continue;
+      candidates_.push_back({node_path(graph.entities[i].number), {}, link_changes(graph, paths.front())});
+      for (const Hop& hop : paths.front().hops)
+        candidates_.back().functions.push_back(graph.entities[hop.entity].function);
     }
-  }
-
-  // After ordinary video, the shortest path wins. The longer one of rp1-cfe needs parameters for each frame.
-  void consider(const Graph& graph, const Path& way) {
-    const std::string path = node_path(graph.entities[way.node].number);
-    const VideoDevice node(path, Direction::Capture, log_);
-    const auto pipeline = MediaPipeline::find(node, sensor_);
-    if (!pipeline) return;
-    const std::tuple cost{!pipeline->offers_ordinary_video(), way.hops.size(), link_changes(graph, way)};
-    if (!best_.empty() && cost >= cost_) return;
-    best_ = path;
-    cost_ = cost;
   }
 
   std::string sensor_;
   const Log& log_;
-  std::string best_;
-  std::tuple<bool, size_t, size_t> cost_;
+  std::vector<Candidate> candidates_;
   std::vector<std::string> names_;
   std::optional<Error> failure_;
 };
@@ -79,14 +94,16 @@ std::string node_of_sensor(const std::string& sensor, const Log& log) {
   return media::NodeSearch(sensor, log).result();
 }
 
-std::string sensor_of_node(const VideoDevice& node) {
+std::optional<Fraction> rate_of_sensor(const VideoDevice& node) {
   try {
-    const auto pipeline = MediaPipeline::find(node, "");
-    return pipeline ? pipeline->sensor_name() : "";
+    const auto open = media::OpenGraph::of(node);
+    const auto path = open ? media::linked_path(open->graph(), media::node_number(node), "") : std::nullopt;
+    media::Subdevice* sensor = path ? open->subdevice(path->sensor().entity) : nullptr;
+    if (sensor != nullptr) return media::SensorRate(*sensor, path->sensor().source).get();
   } catch (const Error& error) {
     LOG_DEBUG(node.log(), error.what());
-    return "";
   }
+  return std::nullopt;
 }
 
 }  // namespace v4l2dmabuf

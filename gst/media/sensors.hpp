@@ -4,15 +4,16 @@
 #include <string>
 #include <vector>
 
-#include "v4l2/video_device.hpp"
+#include "v4l2/format.hpp"
 
 namespace v4l2dmabuf {
 
 // The capture node for a part of a sensor's name: one that gives ordinary video if there is one, and else a
 // Bayer one. Throws if there is none, with Fault::NotFound unless a media node could not be opened.
 std::string node_of_sensor(const std::string& sensor, const Log& log);
-// The sensor that the node would capture from. Empty if it has no media graph, or that cannot be read.
-std::string sensor_of_node(const VideoDevice& node);
+// For a driver that sets its graph up itself, and has no VIDIOC_G_PARM: the rate of the sensor behind the
+// node.
+std::optional<Fraction> rate_of_sensor(const VideoDevice& node);
 
 namespace media {
 

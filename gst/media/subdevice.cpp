@@ -75,10 +75,7 @@ std::vector<SizeRange> Subdevice::State::sizes(Port port, uint32_t code) const {
     if (device_.attempt(VIDIOC_SUBDEV_ENUM_FRAME_SIZE, &entry) != 0) break;
     const SizeRange range{Span::of(entry.min_width, entry.max_width, 1),
                           Span::of(entry.min_height, entry.max_height, 1)};
-    const auto same = [&](const SizeRange& known) {
-      return known.width == range.width && known.height == range.height;
-    };
-    if (entry.max_width > 0 && entry.max_height > 0 && std::ranges::none_of(found, same))
+    if (entry.max_width > 0 && entry.max_height > 0 && std::ranges::count(found, range) == 0)
       found.push_back(range);
   }
   return found;
@@ -107,9 +104,12 @@ std::optional<BusFormat> Subdevice::State::set_format(Port port, const BusFormat
 }
 
 std::optional<Rect> Subdevice::State::selection(Port port, uint32_t target) const {
+  if (lacking_.contains({port, target})) return std::nullopt;
   auto request = request_for<v4l2_subdev_selection>(port);
   request.target = target;
-  if (device_.attempt(VIDIOC_SUBDEV_G_SELECTION, &request) != 0) return std::nullopt;
+  const int code = device_.attempt(VIDIOC_SUBDEV_G_SELECTION, &request);
+  if (code == ENOTTY || code == EINVAL) lacking_.insert({port, target});
+  if (code != 0) return std::nullopt;
   return Rect{request.r.left, request.r.top, {request.r.width, request.r.height}};
 }
 

@@ -1,6 +1,8 @@
 // An open /dev/v4l-subdev node.
 #pragma once
 
+#include <set>
+
 #include "media/pads.hpp"
 
 namespace v4l2dmabuf::media {
@@ -40,6 +42,7 @@ class Subdevice : public Device {
 
     const Device& device_;
     uint32_t which_;
+    mutable std::set<std::pair<Port, uint32_t>> lacking_;  // the rectangles that its pads do not have
   };
 
   State active_{*this, V4L2_SUBDEV_FORMAT_ACTIVE};

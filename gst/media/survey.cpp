@@ -1,6 +1,7 @@
 #include "media/survey.hpp"
 
 #include <algorithm>
+#include <set>
 
 #include "media/offers.hpp"
 
@@ -20,36 +21,68 @@ SizeTrial trial_on(Pads& pads, Port port, const BusFormat& format) {
   };
 }
 
-// A subdevice's list of sizes has no step, so it is found by asking for sizes just off a round one.
-std::optional<SizeRange> measure(const SizeTrial& trial) {
-  constexpr uint32_t kRound = 64;
-  const auto min = trial({1, 1});
-  const auto max = min ? trial({kMaxDimension, kMaxDimension}) : std::nullopt;
-  if (!max || max->width == 0 || max->height == 0) return std::nullopt;
-  const auto span = [&](uint32_t Size::* side) {
-    const uint32_t round = (*max).*side / kRound * kRound;
-    for (uint32_t step = 1; step < kRound && round >= (*min).*side + kRound; step *= 2) {
-      Size asked = *max;
-      asked.*side = round - step;
-      if (trial(asked) == asked) return Span::of(((*min).*side + step - 1) / step * step, (*max).*side, step);
+// Measures the sizes that one pad grants, for one code after another.
+class Limits {
+ public:
+  // A subdevice's list of sizes has no step, so it is found by asking for sizes just off a round one.
+  std::optional<SizeRange> measure(const SizeTrial& trial) {
+    const auto min = trial({1, 1});
+    const auto max = min ? trial({kMaxDimension, kMaxDimension}) : std::nullopt;
+    if (!max || max->width == 0 || max->height == 0) return std::nullopt;
+    // Most pads treat every code alike. One trial shows that this code's steps are no coarser than the last
+    // one's.
+    if (last_ && ends_ == std::pair(*min, *max)) {
+      const Size odd{just_off(last_->width, last_->width.step), just_off(last_->height, last_->height.step)};
+      if (last_->width.step <= 2 && last_->height.step <= 2 && trial(odd) == odd) return last_;
     }
-    return Span::of((*min).*side, (*max).*side, 1);
-  };
-  return SizeRange{span(&Size::width), span(&Size::height)};
+    ends_ = {*min, *max};
+    return last_ = SizeRange{span(trial, &Size::width), span(trial, &Size::height)};
+  }
+
+ private:
+  static constexpr uint32_t kRound = 64;
+
+  static uint32_t just_off(const Span& span, uint32_t step) { return span.max / kRound * kRound - step; }
+
+  [[nodiscard]] Span span(const SizeTrial& trial, uint32_t Size::* side) const {
+    const Span whole = Span::of(ends_.first.*side, ends_.second.*side, 1);
+    for (uint32_t step = 1; step < kRound && whole.max / kRound * kRound >= whole.min + kRound; step *= 2) {
+      Size asked = ends_.second;
+      asked.*side = just_off(whole, step);
+      if (trial(asked) == asked) return Span::of((whole.min + step - 1) / step * step, whole.max, step);
+    }
+    return whole;
+  }
+
+  std::pair<Size, Size> ends_;
+  std::optional<SizeRange> last_;
+};
+
+// A decoder gives fields, unless it is asked for frames and has a deinterlacer.
+std::optional<BusMode> deinterlaced(Pads& pads, Port source, BusFormat format) {
+  format.field = V4L2_FIELD_NONE;
+  const auto granted = pads.set_format(source, format);
+  if (!granted || granted->field != V4L2_FIELD_NONE) return std::nullopt;
+  return BusMode{granted->code, only(granted->size), V4L2_FIELD_NONE};
 }
 
-std::vector<BusMode> sensor_modes(Pads& pads, Port source, const BusFormat& current, bool bridge) {
+std::vector<BusMode> sensor_modes(Pads& pads, Port source, const BusFormat& current, const SensorKind& kind) {
+  if (current.field == V4L2_FIELD_ALTERNATE && kind.frames_wanted) {
+    if (const auto mode = deinterlaced(pads, source, current)) return {*mode};
+  }
   std::vector<uint32_t> codes = pads.codes(source);
   if (std::ranges::count(codes, current.code) == 0) codes.push_back(current.code);
   std::vector<BusMode> modes;
+  Limits limits;
   for (const uint32_t code : codes) {
-    std::vector<SizeRange> sizes = bridge ? std::vector<SizeRange>() : pads.sizes(source, code);
+    std::vector<SizeRange> sizes = kind.bridge ? std::vector<SizeRange>() : pads.sizes(source, code);
     if (sizes.empty() &&
         contains({Span::of(1, kMaxDimension, 1), Span::of(1, kMaxDimension, 1)}, current.size))
       sizes.push_back(only(current.size));
     for (SizeRange range : sizes) {
-      if (range.width.min != range.width.max || range.height.min != range.height.max) {
-        const auto granted = measure(trial_on(pads, source, {code, {}, current.field, current.colour}));
+      if (!range.discrete()) {
+        const auto granted =
+            limits.measure(trial_on(pads, source, {code, {}, current.field, current.colour}));
         range = intersect(range, granted.value_or(range)).value_or(range);
       }
       if (modes.size() < kEnumerationLimit) modes.push_back({code, range});
@@ -63,80 +96,107 @@ bool survey_sink(Entity& entity, Pads& pads, Port sink, const std::vector<BusMod
   const auto current = pads.format(sink);
   if (!current || !pads.set_format(sink, *current)) return false;
   std::vector<BusMode>& modes = entity.modes[sink];
+  std::set<uint32_t> tried;
+  Limits limits;
   for (const BusMode& mode : arriving) {
-    if (std::ranges::count(modes, mode.code, &BusMode::code) > 0) continue;
-    if (const auto sizes = measure(trial_on(pads, sink, {mode.code}))) modes.push_back({mode.code, *sizes});
+    if (!tried.insert(mode.code).second) continue;
+    if (const auto sizes = limits.measure(trial_on(pads, sink, {mode.code})))
+      modes.push_back({mode.code, *sizes});
   }
   return true;
 }
 
-// Finds what one subdevice makes of one input.
+// Finds what one subdevice makes of each input.
 class ConversionSurvey {
  public:
-  ConversionSurvey(const Entity& entity, Pads& pads, Route route, const BusFormat& input, Size smaller)
-      : pads_(pads), route_(route), input_(input), smaller_{input.code, smaller} {
-    const auto of_smaller = feed(pads, route, Stage::whole(smaller_, input.code, smaller));
-    derived_ = feed(pads, route, Stage::whole(input, input.code, input.size));
-    follows_ = of_smaller && derived_ && of_smaller->size == smaller && derived_->size == input.size;
-    scales_ = entity.function == MEDIA_ENT_F_PROC_VIDEO_SCALER ||
-              entity.function == MEDIA_ENT_F_PROC_VIDEO_ISP || has(route.sink, V4L2_SEL_TGT_COMPOSE);
-  }
+  ConversionSurvey(const Entity& entity, Pads& pads, Route route)
+      : pads_(pads),
+        route_(route),
+        scales_(entity.function == MEDIA_ENT_F_PROC_VIDEO_SCALER ||
+                entity.function == MEDIA_ENT_F_PROC_VIDEO_ISP || has(route.sink, V4L2_SEL_TGT_COMPOSE)),
+        converts_(entity.function != MEDIA_ENT_F_VID_IF_BRIDGE) {}
 
-  void add_to(std::vector<Conversion>& conversions) {
-    for (const uint32_t code : candidates()) {
-      const auto size = output_size(input_, code, input_.size);
-      const auto scaler = size ? scaler_for(code) : std::nullopt;
-      if (size == input_.size || scaler) conversions.push_back({input_.code, code, scaler});
+  void add(const BusFormat& input, const BusFormat& smaller, std::vector<Conversion>& conversions) {
+    for (const auto& [code, size] : outputs(input, smaller)) {
+      const Resizing resizing = scales_ && scalable(code) ? resizing_of(input, smaller, code) : Resizing{};
+      if (size == input.size || resizing.scaler) conversions.push_back({input.code, code, resizing.scaler});
+      if (resizing.divisor > 1) conversions.push_back({input.code, code, {}, resizing.divisor});
     }
   }
 
  private:
+  struct Resizing {
+    std::optional<Scaler> scaler{};
+    uint32_t divisor = 1;
+  };
+
   [[nodiscard]] bool has(Port port, uint32_t target) const {
     return pads_.selection(port, target).has_value();
   }
 
-  std::optional<Size> output_size(const BusFormat& input, uint32_t code, Size size) {
-    return size_if(set_stage(pads_, route_, Stage::whole(input, code, size)), code);
+  std::optional<BusFormat> feed_whole(const BusFormat& input) {
+    return feed(pads_, route_, Stage::whole(input, input.code, input.size));
+  }
+
+  // The codes that the source grants for this input, each with the size nearest to the input's.
+  std::vector<std::pair<uint32_t, Size>> outputs(const BusFormat& input, const BusFormat& smaller) {
+    if (!follows_) follows_ = feed_whole(smaller).value_or(BusFormat{}).size == smaller.size;
+    const auto derived = feed_whole(input);
+    if (!derived) return {};
+    std::vector<uint32_t> codes{input.code};
+    // sun6i-csi grants any tried format on either pad, but has one active format for both.
+    if (scales_ || (*follows_ && derived->size == input.size)) {
+      // rp1-cfe lists no codes, but can widen samples to 16 bits.
+      codes.insert(codes.end(), {derived->code, widened(input.code)});
+      for (const uint32_t code : converts_ ? pads_.codes(route_.source) : std::vector<uint32_t>())
+        codes.push_back(code);
+    }
+    std::vector<std::pair<uint32_t, Size>> found;
+    std::set<uint32_t> tried{0};
+    for (const uint32_t code : codes) {
+      // rkisp1 grants any Bayer order at its output, but only changes the label.
+      const bool relabels = !bayer_order(code).empty() && bayer_order(code) != bayer_order(input.code);
+      if (relabels || !tried.insert(code).second) continue;
+      const BusFormat wanted{code, input.size, derived->field, derived->colour};
+      const auto granted = derived->same_picture(wanted) ? derived : pads_.set_format(route_.source, wanted);
+      if (const auto size = size_if(granted, code)) found.emplace_back(code, *size);
+    }
+    return found;
   }
 
   // A crop at the source makes the output smaller too, but by cutting the picture.
   std::optional<Size> scaled_size(const BusFormat& input, uint32_t code, Size size) {
-    const auto output = output_size(input, code, size);
+    const auto output = size_if(set_stage(pads_, route_, Stage::whole(input, code, size)), code);
     if (!output || !has(route_.source, V4L2_SEL_TGT_CROP)) return output;
     return pads_.selection(route_.sink, V4L2_SEL_TGT_COMPOSE).value_or(Rect{0, 0, input.size}).size;
   }
 
-  [[nodiscard]] std::vector<uint32_t> candidates() const {
-    // sun6i-csi grants any tried format on either pad, but has one active format for both.
-    if (!derived_ || (!follows_ && !scales_)) return {input_.code};
-    // rp1-cfe lists no codes, but can widen Bayer to 16 bits.
-    std::vector<uint32_t> all{input_.code, derived_->code, widened_bayer(input_.code)};
-    for (const uint32_t code : pads_.codes(route_.source)) all.push_back(code);
-    std::vector<uint32_t> codes;
-    for (const uint32_t code : all) {
-      // rkisp1 grants any Bayer order at its output, but only changes the label.
-      const bool relabels = !bayer_order(code).empty() && bayer_order(code) != bayer_order(input_.code);
-      if (code != 0 && !relabels && std::ranges::count(codes, code) == 0) codes.push_back(code);
-    }
-    return codes;
-  }
-
-  std::optional<Scaler> scaler_for(uint32_t code) {
-    // rkisp1 and imx8-isi grant a scaled Bayer format, though it bypasses their scalers.
-    if (!scales_ || !bayer_order(code).empty()) return std::nullopt;
-    const auto sizes = measure([&](Size size) { return scaled_size(input_, code, size); });
-    if (!sizes || sizes->width.min == sizes->width.max) return std::nullopt;
-    const auto largest = scaled_size(smaller_, code, {sizes->width.max, sizes->height.max});
-    return Scaler{*sizes, largest && largest->width > smaller_.size.width,
-                  has(route_.sink, V4L2_SEL_TGT_CROP), has(route_.source, V4L2_SEL_TGT_CROP)};
+  // A scaler's limits depend on the size that it gets and the code that it gives, so each pair is measured
+  // once.
+  Resizing resizing_of(const BusFormat& input, const BusFormat& smaller, uint32_t code) {
+    const auto [known, is_new] = resizings_.insert({{input.size.width, input.size.height, code}, {}});
+    if (!is_new) return known->second;
+    const auto trial = [&](Size size) { return scaled_size(input, code, size); };
+    const auto sizes = limits_.measure(trial);
+    if (!sizes || sizes->width.min == sizes->width.max) return {};
+    // dcmipp makes the whole size or half of it, and nothing between.
+    const Size between = covering(*sizes, {input.size.width / 4 * 3, input.size.height / 4 * 3});
+    const auto granted = between != input.size ? trial(between) : std::nullopt;
+    if (granted == input.size || (granted == sizes->smallest() && granted != between))
+      return known->second = {{}, input.size.height / sizes->height.min};
+    const auto largest = scaled_size(smaller, code, sizes->largest());
+    return known->second = {Scaler{*sizes, largest && largest->width > smaller.size.width,
+                                   has(route_.sink, V4L2_SEL_TGT_CROP),
+                                   has(route_.source, V4L2_SEL_TGT_CROP)}};
   }
 
   Pads& pads_;
   Route route_;
-  BusFormat input_, smaller_;
-  std::optional<BusFormat> derived_;
-  bool follows_ = false;
-  bool scales_ = false;
+  bool scales_;
+  bool converts_;                // dcmipp's bus interface grants every code that it lists, whatever it gets
+  std::optional<bool> follows_;  // its output has the size of its input
+  Limits limits_;
+  std::map<std::array<uint32_t, 3>, Resizing> resizings_;
 };
 
 // The largest of the arriving sizes that fit; 0x0 if none does.
@@ -154,11 +214,12 @@ void survey_hop(Entity& entity, Pads& pads, Route route, const std::vector<BusMo
   // A multiplexer's output mirrors the input whose link is enabled, so no other can be tried.
   if (entity.function == MEDIA_ENT_F_VID_MUX && !linked) return;
   std::vector<Conversion>& conversions = entity.conversions[route.source];
+  ConversionSurvey survey(entity, pads, route);
   for (const BusMode& taken : entity.modes[route.sink]) {
     const Size size = largest_input(arriving, taken);
     if (size == Size{}) continue;
     const Size smaller = covering(taken.sizes, {size.width / 32 * 16, size.height / 32 * 16});
-    ConversionSurvey(entity, pads, route, {taken.code, size}, smaller).add_to(conversions);
+    survey.add({taken.code, size}, {taken.code, smaller}, conversions);
   }
 }
 
@@ -177,7 +238,7 @@ std::vector<Port> sources_that_follow(const Entity& entity, Pads& pads, Port sin
 
 }  // namespace
 
-void survey(Graph& graph, const Path& path, const TriedPads& tried, bool bridge) {
+std::vector<BusMode> survey(Graph& graph, const Path& path, const TriedPads& tried, const SensorKind& kind) {
   for (Entity& entity : graph.entities) {
     entity.modes.clear();
     entity.conversions.clear();
@@ -190,7 +251,7 @@ void survey(Graph& graph, const Path& path, const TriedPads& tried, bool bridge)
     if (pads != nullptr && !entity.is_sensor()) {
       survey_hop(entity, *pads, {hop.sink, hop.source}, arriving, linked);
     } else if (const auto current = entity.format_at(hop.source); pads != nullptr && current) {
-      entity.modes[hop.source] = sensor_modes(*pads, hop.source, *current, bridge);
+      entity.modes[hop.source] = sensor_modes(*pads, hop.source, *current, kind);
     }
     const std::vector<BusMode> leaving = modes_after(graph, hop, arriving);
     for (const size_t branch : fixed_branches(graph, hop)) {
@@ -201,6 +262,17 @@ void survey(Graph& graph, const Path& path, const TriedPads& tried, bool bridge)
     arriving = modes_after(graph, hop, arriving);
     linked = graph.links[hop.link].enabled;
   }
+  return arriving;
+}
+
+bool relabels_fields(const Path& path, const TriedPads& tried, const BusFormat& fields) {
+  return std::any_of(path.hops.begin() + 1, path.hops.end(), [&](const Hop& hop) {
+    Pads* pads = tried(hop.entity);
+    const auto output =
+        pads != nullptr ? feed(*pads, {hop.sink, hop.source}, Stage::whole(fields, fields.code, fields.size))
+                        : std::nullopt;
+    return output && output->field == V4L2_FIELD_NONE && output->size == fields.size;
+  });
 }
 
 // Most kernels are built with the routing ioctls switched off, and Raspberry Pi's rp1-cfe has none.
@@ -214,6 +286,21 @@ void infer_routes(Entity& entity, Pads& tried) {
     for (const Port source : sources_that_follow(entity, tried, sink)) routes.push_back({sink, source});
   }
   if (!routes.empty()) entity.routes = routes;
+}
+
+void route_first_channel(Graph& graph, size_t index) {
+  Entity& entity = graph.entities[index];
+  const std::vector<Port> sinks = entity.ports(PadKind::Sink);
+  const std::vector<Port> sources = entity.ports(PadKind::Source);
+  if (entity.routes || sinks.size() != 1 || sources.size() < 2) return;
+  entity.routes.emplace();
+  for (const Port source : sources) {
+    const auto leaves = [&](const Link& link) {
+      return link.enabled && link.source == index && link.source_pad == source.pad;
+    };
+    if (source == sources.front() || std::ranges::any_of(graph.links, leaves))
+      entity.routes->push_back({sinks.front(), source});
+  }
 }
 
 }  // namespace v4l2dmabuf::media

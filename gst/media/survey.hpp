@@ -12,9 +12,19 @@ namespace v4l2dmabuf::media {
 // The tried settings of an entity. Null if it has no node that could be opened.
 using TriedPads = std::function<Pads*(size_t entity)>;
 
-// Fills in the modes and conversions along a path. A bridge has only the size of its signal.
-void survey(Graph& graph, const Path& path, const TriedPads& tried, bool bridge);
+struct SensorKind {
+  bool bridge = false;         // it has only the size of its signal
+  bool frames_wanted = false;  // the node cannot take alternate fields
+};
+
+// Fills in the modes and conversions along a path. Returns what can arrive at the node.
+std::vector<BusMode> survey(Graph& graph, const Path& path, const TriedPads& tried, const SensorKind& kind);
+// True if a subdevice on the path calls these alternate fields frames.
+bool relabels_fields(const Path& path, const TriedPads& tried, const BusFormat& fields);
 // Fills in the routes of a switch that does not show them, by watching where a format comes out.
 void infer_routes(Entity& entity, Pads& tried);
+// For a receiver whose source pads are virtual channels. A sensor sends on the first, unless a script knows
+// better.
+void route_first_channel(Graph& graph, size_t index);
 
 }  // namespace v4l2dmabuf::media

@@ -2,8 +2,6 @@
 
 #include <algorithm>
 
-#include "media/sensor_rate.hpp"
-
 namespace v4l2dmabuf::media {
 
 Transaction::~Transaction() {
@@ -15,6 +13,21 @@ Transaction::~Transaction() {
       LOG_INFO(open_.device().log(), "not put back: ", error.what());
     }
   }
+}
+
+void Transaction::relabel() {
+  const SensorRate::Settings settings = rate_.settings();
+  save_rate();
+  for (const Hop& hop : open_.outdated()) {
+    const Entity& entity = open_.graph().entities[hop.entity];
+    Pads& pads = save_pads(hop.entity);
+    SavedPads wanted(pads, entity);
+    for (const Port port : {hop.sink, hop.source}) {
+      if (const auto format = entity.format_at(port)) wanted.set_code(port, format->code);
+    }
+    wanted.restore(pads);
+  }
+  rate_.restore(settings);
 }
 
 void Transaction::apply(const SetupPlan& plan) {
@@ -46,8 +59,7 @@ Pads& Transaction::save_pads(size_t entity) {
 }
 
 void Transaction::save_rate() {
-  const SensorRate sensor(*open_.subdevice(path_.sensor().entity), path_.sensor().source);
-  undo_.emplace_back([sensor, rate = sensor.get()] { static_cast<void>(sensor.set(rate)); });
+  undo_.emplace_back([this, settings = rate_.settings()] { rate_.restore(settings); });
 }
 
 BusFormat Transaction::set_hop(const Hop& hop, const Stage& stage) {
@@ -55,17 +67,21 @@ BusFormat Transaction::set_hop(const Hop& hop, const Stage& stage) {
   Pads& pads = save_pads(hop.entity);
   const auto granted = entity.is_sensor() ? pads.set_format(hop.source, stage.output)
                                           : set_stage(pads, {hop.sink, hop.source}, stage);
-  if (granted && granted->same_picture(stage.output)) return *granted;
-  const Port port = granted ? hop.source : hop.sink;
-  throw Error(Fault::Format, "setting up the media graph failed",
-              text("'", entity.name, "':", port.pad, " was asked for ",
-                   describe(granted ? stage.output : stage.input), " and has ",
-                   describe(pads.format(port).value_or(BusFormat{}))),
+  std::optional<std::string> fault;
+  if (!granted || !granted->same_picture(stage.output)) {
+    const Port port = granted ? hop.source : hop.sink;
+    fault = text(port.pad, " was asked for ", describe(granted ? stage.output : stage.input), " and has ",
+                 describe(pads.format(port).value_or(BusFormat{})));
+  } else if (!entity.is_sensor()) {
+    fault = misplaced_rectangle(pads, {hop.sink, hop.source}, stage);
+  }
+  if (!fault) return *granted;
+  throw Error(Fault::Format, "setting up the media graph failed", text("'", entity.name, "':", *fault),
               "Ask for another format or size");
 }
 
 // Mending one link changes the formats after it, so they are read again each time.
-void Transaction::mend_branches() {
+void Transaction::mend_branches(const std::vector<Twin>& twins) {
   std::vector<Flow> tried;
   while (true) {
     std::vector<Flow> broken = broken_branches(open_.graph(), path_);
@@ -74,21 +90,34 @@ void Transaction::mend_branches() {
     });
     if (broken.empty()) return;
     tried.push_back(broken.front());
-    mend(broken.front());
-    open_.read_settings();
+    mend(broken.front(), twins);
+    open_.read_settings(path_);
     open_.read_neighbours(path_);
   }
 }
 
-void Transaction::mend(Flow flow) {
+void Transaction::mend(Flow flow, const std::vector<Twin>& twins) {
   const Graph& graph = open_.graph();
   const Link& link = graph.links[flow.link];
   const Entity& sink = graph.entities[link.sink];
   const BusFormat given = graph.entities[link.source].formats.at({link.source_pad, flow.stream});
   if (sink.interface == Interface::Video && set_node_format(sink, given)) return;
+  const auto twin = std::ranges::find(twins, flow.link, &Twin::link);
+  if (twin != twins.end() && follow(twin->scaler, given)) return;
   if (!link.immutable && !path_.uses(flow.link)) return set_link(flow.link, false);
   if (sink.interface == Interface::Subdevice)
     save_pads(link.sink).set_format({link.sink_pad, flow.stream}, given);
+}
+
+// The next source will take a valid path for a script's work, so the scaler gets the whole picture.
+bool Transaction::follow(const Hop& scaler, const BusFormat& input) {
+  const auto output = open_.graph().entities[scaler.entity].format_at(scaler.source);
+  if (!output) return false;
+  Pads& pads = save_pads(scaler.entity);
+  const Scaler abilities{{}, false, pads.selection(scaler.sink, V4L2_SEL_TGT_CROP).has_value(), false};
+  const Size size = covers(input.size, output->size) ? output->size : input.size;
+  return set_stage(pads, {scaler.sink, scaler.source}, Stage::scaled(input, input.code, size, abilities))
+      .has_value();
 }
 
 bool Transaction::set_node_format(const Entity& node, const BusFormat& input) {

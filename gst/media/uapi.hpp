@@ -12,6 +12,10 @@
 #define MEDIA_ENT_F_PROC_VIDEO_ISP (MEDIA_ENT_F_BASE + 0x4009)
 #endif
 
+#ifndef MEDIA_BUS_FMT_Y16_1X16  // Linux 6.2
+#define MEDIA_BUS_FMT_Y16_1X16 0x202e
+#endif
+
 #ifndef MEDIA_LNK_FL_ANCILLARY_LINK  // Linux 5.19
 #define MEDIA_LNK_FL_ANCILLARY_LINK (2 << 28)
 #endif

@@ -1,5 +1,7 @@
 #include "media/validation.hpp"
 
+#include <cerrno>
+
 namespace v4l2dmabuf::media {
 namespace {
 
@@ -27,15 +29,6 @@ std::optional<std::string> path_fault(const Graph& graph, const Path& path) {
   return std::nullopt;
 }
 
-// An entity without formats passes on what it gets.
-std::optional<BusFormat> last_format(const Graph& graph, const Path& path) {
-  std::optional<BusFormat> last;
-  for (const Hop& hop : path.hops) {
-    if (const auto format = graph.entities[hop.entity].format_at(hop.source)) last = format;
-  }
-  return last;
-}
-
 }  // namespace
 
 std::string disagreement(const Graph& graph, size_t link, const std::string& source,
@@ -57,6 +50,14 @@ std::optional<size_t> refusing_branch(const Graph& graph, const Hop& hop, const 
     if (!(current && agree(output, *current)) && !entity.takes(sink, output)) return branch;
   }
   return std::nullopt;
+}
+
+std::optional<BusFormat> last_format(const Graph& graph, const Path& path) {
+  std::optional<BusFormat> last;
+  for (const Hop& hop : path.hops) {
+    if (const auto format = graph.entities[hop.entity].format_at(hop.source)) last = format;
+  }
+  return last;
 }
 
 std::optional<BusFormat> current_output(const Graph& graph, const Path& path) {
@@ -84,6 +85,11 @@ std::optional<std::string> find_fault(const Graph& graph, const Path& path, cons
     return disagreement(graph, path.hops.back().link, describe(*output), describe(wish));
   const std::vector<Flow> branches = broken_branches(graph, path);
   return branches.empty() ? std::nullopt : flow_fault(graph, branches.front());
+}
+
+Error cannot_stream(const std::string& fault) {
+  return {Fault::Format, "the media graph cannot stream", fault,
+          "Mend it with media-ctl, or leave it to media-setup=auto", EPIPE};
 }
 
 }  // namespace v4l2dmabuf::media

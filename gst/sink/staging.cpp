@@ -54,7 +54,7 @@ void Staging::choose_config(Size size, const std::optional<FormatConfig>& wanted
     VideoMode asked = mode_;
     if (size != mode_.buffer_size()) asked.size = size;
     throw caps_error(device_, to_caps(asked).get(),
-                     applied.granted.fourcc != 0 ? to_string(applied.granted) : "");
+                     {applied.granted.fourcc != 0 ? to_string(applied.granted) : ""});
   }
   layout_ = *applied.layout;
   layout_.size = size;

@@ -5,6 +5,7 @@
 
 #include "source/downstream_buffers.hpp"
 #include "source/downstream_device.hpp"
+#include "source/twin_source.hpp"
 
 namespace v4l2dmabuf {
 
@@ -71,6 +72,7 @@ void Capture::start() {
 void Capture::stop() {
   continuity_.reset();
   enter(State::Stopped);
+  refused_starts_.clear();
   timestamper_.reset();
   core_.stop();
 }
@@ -93,6 +95,7 @@ void Capture::enter(State next) {
 
 void Capture::turn_off(Awaited awaited) {
   awaited_ = awaited;
+  refused_starts_.clear();
   enter(State::Off);
   if (awaited == Awaited::Signal) supervisor_->signal().set_lost(true);
 }
@@ -130,13 +133,15 @@ void Capture::recover_from(const Error& error) {
       state_ == State::Streaming && (code == EPIPE || code == ENOLINK || code == EINVAL);
   const std::optional<Error> graph_fault =
       may_be_graph ? unless_failing([&] { return negotiator_->graph_fault(); }) : std::nullopt;
+  if (may_be_graph && !graph_fault && !stream_->started() && refused_starts_.add(*negotiator_, diagnosis))
+    return enter(State::Negotiating);
   if (state_ == State::Streaming) lost_mode_ = negotiator_->mode();
   // Stopping a camera that has failed can take seconds.
   if (stream_ && stream_->dequeued() > 0 && core_.current().reconnect)
     continuity_.fill(static_cast<int64_t>(latency_.load()));
   enter(State::Negotiating);  // lets go of the device
-  if (graph_fault) throw Error(*graph_fault);
-  if (!core_.lose_device(diagnosis)) throw Error(diagnosis);
+  const Error cause = refused_starts_.take_first().value_or(graph_fault.value_or(diagnosis));
+  if (graph_fault || !core_.lose_device(cause)) throw Error(cause);
   turn_off(Awaited::Device);
 }
 
@@ -178,7 +183,8 @@ void Capture::set_mode() {
   const auto bounds = get_selection(*device, V4L2_SEL_TGT_CROP_BOUNDS);
   if (std::exchange(crop_bounds_, bounds) != bounds) g_object_notify(G_OBJECT(element_), "crop-bounds");
   supervisor_->signal().check(negotiator_->signal());
-  negotiator_->agree(caps_of_peer(element_->srcpad).get(), lost_mode_);
+  negotiator_->agree(caps_of_peer(element_->srcpad).get(),
+                     {lost_mode_, refused_starts_.formats(), size_of_twin_source(core_.element(), *device)});
   enter(State::Allocating);
   take_times_from(negotiator_->mode());
 }
@@ -301,7 +307,10 @@ GstFlowReturn Capture::capture(Ref<GstBuffer>& frame) {
   if (result.ended) return GST_FLOW_EOS;
   if (playback_ == Playback::Playing) frame = std::move(result.frame);  // or a pause began during the wait
   report_latency(stream_->latency());
-  if (frame) negotiator_->commit();
+  if (frame) {
+    negotiator_->commit();
+    refused_starts_.clear();
+  }
   if (hides_frames()) frame.reset();
   const bool restart = supervisor_->needs_restart(*stream_, *negotiator_, result);
   if (hides_frames()) frame.reset();

@@ -4,6 +4,7 @@
 #include <gst/base/gstbasesrc.h>
 
 #include "source/continuity.hpp"
+#include "source/refused_starts.hpp"
 #include "source/supervisor.hpp"
 
 namespace v4l2dmabuf {
@@ -89,6 +90,7 @@ class Capture {
   std::optional<Supervisor> supervisor_;
   std::optional<VideoMode>
       lost_mode_;  // that ran before the device went or a flip restarted it, or stood in for it
+  RefusedStarts refused_starts_;
   std::optional<Rect> crop_bounds_;
   bool may_use_pool_ = true;
 };

@@ -87,14 +87,13 @@ bool CaptureStream::reconsider(const DownstreamAllocation& allocation) {
 CaptureStream::Result CaptureStream::next(GstClockTime pipeline_latency) {
   const int64_t away = delivered_at_ ? note_return() : 0;
   watched_.clear();
-  const QueueLevel level = buffers_->refill(watched_);
+  const QueueLevel level = refill();
   core_.stats().buffers.store(level.size, std::memory_order_relaxed);
   if (level.attachments > 0) core_.stats().attachments += level.attachments;
   if (level.ended) return {.frame = {}, .ended = true};
   queued_ = level.queued + watched_.size();
   size_ = level.size;
   if (queued_ > 0) dry_since_ = kNever;
-  if (level.queued > 0 && !std::exchange(started_, true)) core_.controls().hold();
 
   const short ready = await_device(level, away);
   if ((ready & (POLLERR | POLLHUP | POLLPRI)) == POLLPRI) return {.frame = {}, .event = true};
@@ -107,7 +106,7 @@ CaptureStream::Result CaptureStream::next(GstClockTime pipeline_latency) {
 
   if (!std::exchange(running_, true)) core_.controls().hold();  // a camera may take until now to reset them
   const bool alive = captured->buffer != nullptr || screen_.settling();
-  if (is_surplus()) {
+  if (skipper_.skips(captured->state.timestamp)) {
     if (captured->buffer) timestamper_.pass_over(captured->state);
     return {.frame = {}, .alive = alive};
   }
@@ -227,12 +226,16 @@ CopyReason CaptureStream::shortage() const {
   return at_max_buffers() ? CopyReason::MaxBuffers : CopyReason::OutOfBuffers;
 }
 
-// True for the frames that a rate below the device's leaves out.
-bool CaptureStream::is_surplus() {
-  constexpr double kRounding = 1e-9;
-  const bool surplus = credit_ < 1 - kRounding;
-  credit_ += negotiator_.share() - (surplus ? 0 : 1);
-  return surplus;
+// The first call that queues a buffer starts the stream.
+QueueLevel CaptureStream::refill() {
+  if (started_) return buffers_->refill(watched_);
+  QueueLevel level;
+  negotiator_.start([&] {
+    level = buffers_->refill(watched_);
+    return started_ = level.queued > 0;
+  });
+  if (started_) core_.controls().hold();
+  return level;
 }
 
 void CaptureStream::skip(const Captured& captured) {
@@ -245,7 +248,7 @@ void CaptureStream::skip(const Captured& captured) {
 void CaptureStream::drop_backlog() {
   stale_.reset();
   watched_.clear();
-  for (uint32_t left = buffers_->refill(watched_).queued; left > 0 && buffers_->dequeue();) left--;
+  for (uint32_t left = refill().queued; left > 0 && buffers_->dequeue();) left--;
   timestamper_.skip_ahead();
   backlog_.restart();
   dry_since_ = kNever;

@@ -42,6 +42,7 @@ class CaptureStream {
   // True if frames that outlive the stream keep neither the device nor a pool busy.
   [[nodiscard]] bool orphans() const { return !uses_pool_ && negotiator_.device().support().orphans; }
   [[nodiscard]] GstClockTime latency() const { return latency_.latency(); }
+  [[nodiscard]] bool started() const { return started_; }
 
  private:
   [[nodiscard]] BufferCounts counts_for(const DownstreamAllocation& allocation) const;
@@ -52,7 +53,7 @@ class CaptureStream {
   std::optional<Captured> newest(Captured captured, uint32_t queued, int64_t away);
   Result deliver_stale();
   uint32_t skip_older(Captured& captured, uint32_t queued, int64_t than);
-  bool is_surplus();
+  QueueLevel refill();
   void skip(const Captured& captured);
   Ref<GstBuffer> deliver(Captured captured);
   void make_copies_for_importer(const DownstreamAllocation& allocation, CopyReason reason);
@@ -67,7 +68,7 @@ class CaptureStream {
   const VideoMode& mode_;
   bool uses_pool_;
   uint32_t driver_keeps_;
-  double credit_ = 1;  // a frame is delivered when this reaches 1
+  FrameSkipper skipper_ = negotiator_.skipper();
   // What downstream has asked for.
   bool separate_planes_ = false;
   PlaneSizes sizes_{};

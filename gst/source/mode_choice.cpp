@@ -12,14 +12,15 @@ constexpr Fraction kFastest{120, 1};
 
 constexpr Fraction kUsual{30, 1};
 
-bool jerky(Fraction rate) {
-  constexpr double kFluid = 23.9;
-  return rate && rate.value() < kFluid;
+// A sensor's JPEG must be decoded, and its Bayer developed.
+int work_left(const PixelFormat& format) {
+  return format.kind == PixelFormat::Kind::Bayer ? 2 : format.compressed() ? 1 : 0;
 }
 
 // Lower is better, in this order.
 struct Score {
   bool changed = false;  // it is not the current mode
+  int work_left = 0;
   bool jerky = false;
   Distance away;
   bool other_format = false;
@@ -29,8 +30,8 @@ struct Score {
 
 class Chooser {
  public:
-  Chooser(ProbedDevice& device, const CurrentMode& current, const std::vector<VideoMode>& refused)
-      : device_(device), current_(current.mode), deliberate_(current.deliberate), refused_(refused) {}
+  Chooser(ProbedDevice& device, const CurrentMode& current, ModeFilter excluded)
+      : device_(device), start_(current), current_(current.mode), excluded_(std::move(excluded)) {}
 
   // True if the device has any mode for this one structure.
   bool consider(GstCaps* asked, CapsFeature feature) {
@@ -62,21 +63,27 @@ class Chooser {
     const auto toward = [&](Fraction rate) {
       return move_toward(Ref<GstStructure>(gst_structure_copy(common)).get(), current_.size, rate, mode);
     };
+    const bool sensor = device_.media() != nullptr;
+    const auto scored = [&](bool is_jerky, Distance away) {
+      return Score{true, sensor ? work_left(*mode.format) : 0, is_jerky, away,
+                   mode.format != current_.format};
+    };
+    if (start_.to_skip_from) return scored(false, toward({}));
     VideoMode named;
     read_fields(gst_caps_get_structure(asked, 0), named);
     const bool fastest = !current_.rate || named.size != Size{};
-    const bool may_keep = current_.rate && (deliberate_ || !fastest) && mode.format == current_.format;
+    const bool may_keep = current_.rate && (start_.deliberate || !fastest) && mode.format == current_.format;
     if (may_keep && toward(current_.rate) == Distance{}) return {};
 
     const Fraction usual = current_.rate.value() > kUsual.value() ? current_.rate : kUsual;
-    Distance away = toward(fastest ? kFastest : usual);
+    Distance away = toward(sensor ? kUsual : fastest ? kFastest : usual);
     if (jerky(mode.rate)) away = toward(kFastest);
-    return {true, jerky(mode.rate), away, mode.format != current_.format};
+    return scored(jerky(mode.rate), away);
   }
 
   bool weigh(const GstStructure* common, GstCaps* asked, VideoMode mode) {
     const Score score = fit(common, asked, mode);
-    if (std::ranges::find(refused_, mode) != refused_.end()) return false;
+    if (excluded_(mode)) return false;
     LOG_DEBUG(device_.log(), "candidate ", to_string(mode),
               best_ && score >= score_ ? " is no better than an earlier one" : " is the best so far");
     if (!best_ || score < score_) {
@@ -87,9 +94,9 @@ class Chooser {
   }
 
   ProbedDevice& device_;
+  const CurrentMode& start_;
   const VideoMode& current_;
-  bool deliberate_;
-  const std::vector<VideoMode>& refused_;
+  ModeFilter excluded_;
   std::optional<ModeChoice> best_;
   Score score_;
 };
@@ -102,12 +109,10 @@ CapsFeature feature_of(const GstCapsFeatures* features) {
                                                                                   : CapsFeature::Plain;
 }
 
-}  // namespace
-
-std::optional<ModeChoice> choose_mode(ProbedDevice& device, const GstCaps* peer, const CurrentMode& current,
-                                      bool dmabufs, const std::vector<VideoMode>& refused) {
+std::optional<ModeChoice> choose_among(ProbedDevice& device, const GstCaps* peer, const CurrentMode& current,
+                                       bool dmabufs, const ModeFilter& excluded) {
   const Ref<GstCaps> structures = spell_out_any(peer);
-  Chooser chooser(device, current, refused);
+  Chooser chooser(device, current, excluded);
   std::set<std::pair<std::string, CapsFeature>> settled;
   for (guint i = 0; i < gst_caps_get_size(structures.get()) && !chooser.perfect(); i++) {
     const Ref<GstCaps> asked(gst_caps_copy_nth(structures.get(), i));
@@ -123,6 +128,20 @@ std::optional<ModeChoice> choose_mode(ProbedDevice& device, const GstCaps* peer,
   static GstStaticCaps dmabuf_caps = GST_STATIC_CAPS("video/x-raw(" GST_CAPS_FEATURE_MEMORY_DMABUF ")");
   chooser.consider(Ref<GstCaps>(gst_static_caps_get(&dmabuf_caps)).get(), CapsFeature::DmaBuf);
   return chooser.take();
+}
+
+}  // namespace
+
+bool jerky(Fraction rate) {
+  constexpr double kFluid = 23.9;
+  return rate && rate.value() < kFluid;
+}
+
+std::optional<ModeChoice> choose_mode(ProbedDevice& device, const GstCaps* peer, const CurrentMode& current,
+                                      bool dmabufs, const ModeFilter& excluded) {
+  const auto inexact = [&](const VideoMode& mode) { return mode.format->approximate || excluded(mode); };
+  auto choice = choose_among(device, peer, current, dmabufs, inexact);
+  return choice ? std::move(choice) : choose_among(device, peer, current, dmabufs, excluded);
 }
 
 }  // namespace v4l2dmabuf

@@ -1,7 +1,7 @@
 // Which of a camera's modes to capture in.
 #pragma once
 
-#include <vector>
+#include <functional>
 
 #include "device/device_caps.hpp"
 
@@ -17,14 +17,22 @@ struct CurrentMode {
   VideoMode mode;
   // Somebody chose its rate on purpose. Otherwise a peer that names a size gets the fastest, as from stock.
   bool deliberate = false;
+  // The peer's rates are those from which skipping makes what it wants, so the slowest is best.
+  bool to_skip_from = false;
 };
 
+using ModeFilter = std::function<bool(const VideoMode&)>;
+
+// Too slow to pass for motion.
+bool jerky(Fraction rate);
+
 // The current mode if the peer takes it whole. Otherwise one with a fluid rate, and then the nearest by size,
-// rate and format. Leaves out the modes in `refused`.
+// rate and format. Behind a media graph, finished video goes before all that, and the best rate is the
+// nearest to 30.
 //
 // A peer's first structure that the device can satisfy settles the size and formats for its media type and
 // caps feature, since that is how scalers and converters say what they would pass through.
 std::optional<ModeChoice> choose_mode(ProbedDevice& device, const GstCaps* peer, const CurrentMode& current,
-                                      bool dmabufs, const std::vector<VideoMode>& refused);
+                                      bool dmabufs, const ModeFilter& excluded);
 
 }  // namespace v4l2dmabuf

@@ -24,6 +24,33 @@ Span Span::of(uint32_t min, uint32_t max, uint32_t step) {
   return {min, max - max % step, step};
 }
 
+std::vector<RateRange> Rates::ranges() const {
+  return known() ? ranges_ : std::vector<RateRange>{{{0, 1}, {INT32_MAX, 1}}};
+}
+
+std::optional<Fraction> Rates::fastest() const {
+  if (!known()) return std::nullopt;
+  return std::ranges::max(ranges_, {}, [](const RateRange& range) { return range.max.value(); }).max;
+}
+
+std::optional<Fraction> Rates::at_least(Fraction rate) const {
+  std::optional<Fraction> best = fastest();
+  for (const RateRange& range : ranges_) {
+    const Fraction nearest = range.min.value() > rate.value() ? range.min : rate;
+    if (range.max.value() >= rate.value() && nearest.value() < best->value()) best = nearest;
+  }
+  return best;
+}
+
+Rates Rates::joined(const Rates& other) const {
+  if (!known() || !other.known()) return unknown();
+  Rates both = *this;
+  for (const RateRange& range : other.ranges_) {
+    if (std::ranges::count(ranges_, range) == 0) both.ranges_.push_back(range);
+  }
+  return both;
+}
+
 bool Modes::offers(uint32_t fourcc) {
   const std::lock_guard lock(mutex_);
   if (std::ranges::find(known_.fourccs, fourcc) != known_.fourccs.end()) return true;
@@ -34,6 +61,12 @@ bool Modes::offers(uint32_t fourcc) {
     if (next == fourcc) return true;
   }
   return false;
+}
+
+std::vector<uint32_t> Modes::fourccs() {
+  offers(0);  // which reads the list to its end
+  const std::lock_guard lock(mutex_);
+  return known_.fourccs;
 }
 
 std::optional<uint32_t> Modes::read_fourcc(uint32_t index) {
@@ -75,11 +108,8 @@ std::vector<SizeRange> Modes::read_sizes(uint32_t fourcc) {
     }
     const Size size{entry.discrete.width, entry.discrete.height};
     const SizeRange range = between(size, size);
-    const auto same = [&](const SizeRange& known) {
-      return known.width == range.width && known.height == range.height;
-    };
     // USB cameras list a size once for each of its descriptors.
-    if (size.width > 0 && size.height > 0 && std::ranges::none_of(found, same)) found.push_back(range);
+    if (size.width > 0 && size.height > 0 && std::ranges::count(found, range) == 0) found.push_back(range);
   }
   return found;
 }
@@ -100,11 +130,19 @@ SizeRange Modes::probe_limits(uint32_t fourcc) {
   return *known_.limits;
 }
 
-std::vector<RateRange> Modes::rates(uint32_t fourcc, Size size) {
+Rates Modes::rates(uint32_t fourcc, Size size) {
   const std::lock_guard lock(mutex_);
   const std::tuple key{fourcc, size.width, size.height};
   if (!known_.rates.contains(key)) known_.rates.emplace(key, read_rates(fourcc, size));
-  return known_.rates[key];
+  return Rates::listed(known_.rates[key]);
+}
+
+Rates Modes::rates(uint32_t fourcc, const SizeRange& sizes) {
+  const Rates small = rates(fourcc, sizes.smallest());
+  const Rates large = rates(fourcc, sizes.largest());
+  // A driver that scales may list rates only for the size of its signal.
+  if (small.known() != large.known()) return small.known() ? small : large;
+  return small.joined(large);
 }
 
 std::vector<RateRange> Modes::read_rates(uint32_t fourcc, Size size) {

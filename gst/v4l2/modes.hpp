@@ -23,11 +23,39 @@ struct Span {
 
 struct SizeRange {
   Span width, height;
+
+  [[nodiscard]] Size smallest() const { return {width.min, height.min}; }
+  [[nodiscard]] Size largest() const { return {width.max, height.max}; }
+  [[nodiscard]] bool discrete() const { return smallest() == largest(); }
+  bool operator==(const SizeRange&) const = default;
 };
 
 struct RateRange {
   Fraction min, max;
   bool operator==(const RateRange&) const = default;
+};
+
+// The rates of a mode: a list of single rates and ranges that is never empty, or else unknown.
+class Rates {
+ public:
+  static Rates unknown() { return Rates({}); }
+  // What a driver has listed. One that lists nothing does not say.
+  static Rates listed(std::vector<RateRange> ranges) { return Rates(std::move(ranges)); }
+  static Rates only(Fraction rate) { return Rates({{rate, rate}}); }
+
+  [[nodiscard]] bool known() const { return !ranges_.empty(); }
+  // Unknown rates may be any.
+  [[nodiscard]] std::vector<RateRange> ranges() const;
+  [[nodiscard]] std::optional<Fraction> fastest() const;
+  // The slowest that is at least this fast, or else the fastest.
+  [[nodiscard]] std::optional<Fraction> at_least(Fraction rate) const;
+  // What either may be.
+  [[nodiscard]] Rates joined(const Rates& other) const;
+
+ private:
+  explicit Rates(std::vector<RateRange> ranges) : ranges_(std::move(ranges)) {}
+
+  std::vector<RateRange> ranges_;
 };
 
 class Modes {
@@ -36,8 +64,11 @@ class Modes {
 
   bool offers(uint32_t fourcc);
   std::vector<SizeRange> sizes(uint32_t fourcc);
-  // Empty if the driver does not say.
-  std::vector<RateRange> rates(uint32_t fourcc, Size size);
+  // All that it lists.
+  std::vector<uint32_t> fourccs();
+  Rates rates(uint32_t fourcc, Size size);
+  // Rates depend on the size. For a range of sizes, those of its two ends must do.
+  Rates rates(uint32_t fourcc, const SizeRange& sizes);
   // Call when the input or its timings have changed.
   void forget();
 

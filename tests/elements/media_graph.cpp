@@ -123,22 +123,6 @@ CASE(a_path_that_is_streaming_is_not_disturbed) {
   CHECK(first.pull(4).back().pixels() == picture);
 }
 
-CASE(the_rate_is_set_through_the_frame_interval) {
-  load_vimc();
-  const Quirk rates(vimc_node("Sensor A"), Quirk::kEveryIoctl, frame_intervals({30, 15}));
-  CHECK_EQ(first_frame(on_scaler(), kSmall + ",framerate=15/1").field("framerate"), "15/1");
-  CHECK_EQ(first_frame(on_scaler()).field("framerate"), "15/1");
-}
-
-CASE(the_rate_is_set_through_the_blanking_and_the_true_one_is_reported) {
-  load_vimc();
-  const Quirk rates(vimc_node("Sensor A"), Quirk::kEveryIoctl, blanking());
-  const std::string raw = "device=" + vimc_node("Raw Capture 0");
-  // 30,000 rows a second, which 29 does not divide.
-  CHECK_EQ(first_frame(raw, "video/x-bayer,width=640,height=480,framerate=29/1").field("framerate"), "29/1");
-  CHECK_EQ(first_frame(raw).field("framerate"), "15000/517");
-}
-
 CASE(controls_reach_the_sensor_and_the_other_subdevices) {
   load_vimc();
   Pipeline pipeline(capturing(
@@ -157,7 +141,7 @@ CASE(a_bridge_gives_the_timings_the_signal_and_its_changes) {
   load_vimc();
   HdmiBridge bridge;
   bridge.send(480, 360, 50);
-  Pipeline pipeline(capturing(on_scaler("sensor=Input")));
+  Pipeline pipeline(capturing(on_scaler("sensor=Input"), "video/x-raw,format=RGB"));
   const auto await_mode = [&](const std::string& mode) {
     pipeline.await(mode, [&] {
       const Frame frame = pipeline.pull();

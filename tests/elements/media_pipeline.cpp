@@ -132,7 +132,7 @@ CASE(asking_changes_nothing) {
   const Camera camera("Sensor B");
   CHECK(camera.media->offers(kRgb) && !camera.media->offers(V4L2_PIX_FMT_SBGGR8));
   CHECK_EQ(camera.sizes(kRgb), "16-4096/2x16-2160/2 ");
-  CHECK(camera.media->rates(kRgb, {640, 480}).empty() && !camera.media->rate());
+  CHECK(!camera.media->rates(kRgb, {640, 480}).known() && !camera.media->rate());
   CHECK(camera.media->check(kRgb, {640, 480}));
   CHECK_EQ(vimc_state(), before);
   CHECK_EQ(changes, 0);
@@ -243,7 +243,8 @@ CASE(a_path_that_streams_is_not_disturbed) {
     const Error error = error_of([&] { raw.media->configure(V4L2_PIX_FMT_SBGGR8, {640, 480}).commit(); });
     CHECK_EQ(error.fault(), Fault::Busy);
     CHECK_HAS(error.what(), "'RGB/YUV Capture' is using");
-    CHECK(raw.media->set_rate({15, 1}) == Fraction{30, 1});
+    raw.media->set_rate({15, 1});
+    CHECK(raw.media->rate() == Fraction{30, 1});
     CHECK_HAS(error_of([] { Camera("Sensor B").media->configure(kRgb, {320, 240}).commit(); }).what(),
               "is using");
     return false;
@@ -253,33 +254,16 @@ CASE(a_path_that_streams_is_not_disturbed) {
   CHECK_EQ(changes, 0);
 }
 
-CASE(the_rate_is_set_through_the_frame_interval) {
+CASE(the_rate_is_put_back_with_the_rest) {
   load_vimc();
   const Quirk sensor(vimc_node("Sensor A"), Quirk::kEveryIoctl, frame_intervals({30, 15, 60}));
   const Camera camera;
-  const auto rates = camera.media->rates(kRgb, {800, 600});
-  CHECK(rates.size() == 3 && rates[2].max == Fraction{60, 1});
   {
     const MediaSetup setup = camera.media->configure(kRgb, {800, 600});
-    CHECK(camera.media->set_rate({20, 1}) == Fraction{15, 1});
-    CHECK(camera.media->mode().value().rate == Fraction{15, 1});
+    camera.media->set_rate({40, 1});
+    CHECK(camera.media->rate() == Fraction{60, 1});
   }
   CHECK(camera.media->rate() == Fraction{30, 1});
-}
-
-CASE(the_rate_is_set_through_the_blanking) {
-  load_vimc();
-  const Quirk sensor(vimc_node("Sensor A"), Quirk::kEveryIoctl, blanking());
-  const Camera camera;
-  camera.media->configure(kRgb, {640, 480}).commit();
-  const auto rates = camera.media->rates(kRgb, {640, 480});
-  CHECK(rates.size() == 1 && rates[0].min == Fraction{10, 1} && rates[0].max == Fraction{60, 1});
-  CHECK(camera.media->rates(kRgb, {320, 240}).empty());
-  CHECK(camera.media->set_rate({120, 1}) == Fraction{60, 1});
-  CHECK(camera.media->set_rate({1, 1}) == Fraction{10, 1});
-  CHECK(camera.media->set_rate({29, 1}) == Fraction::of(30000, 1034));
-  static_cast<void>(camera.media->configure(kRgb, {320, 240}));
-  CHECK(camera.media->rate() == Fraction::of(30000, 1034));
 }
 
 CASE(the_subdevices_are_the_sensor_its_lens_and_the_rest_of_the_path) {
@@ -324,10 +308,9 @@ CASE(a_bridge_gives_the_size_of_its_timings) {
   CHECK(Camera().media->bridge() != nullptr);
 }
 
-CASE(sensors_and_nodes_find_each_other) {
+CASE(a_sensor_finds_its_node) {
   load_vimc();
   CHECK_EQ(node_of_sensor("sensor b", kLog), vimc_node(kScaled));
-  CHECK_EQ(sensor_of_node(Camera("", "Raw Capture 1").device), "Sensor B");
   const Error error = error_of([] { node_of_sensor("imx219", kLog); });
   CHECK_EQ(error.fault(), Fault::NotFound);
   CHECK_HAS(error.what(), "'imx219'. Its sensors are 'Sensor A', 'Sensor B', 'RGB/YUV Input'");
@@ -352,19 +335,7 @@ CASE(a_node_without_a_graph_to_set_up_costs_no_ioctl) {
   const Quirk watch(kCamera, Quirk::kEveryIoctl);
   CHECK(MediaPipeline::find(device, "") == nullptr);
   CHECK_EQ(watch.calls(), 0);
-  CHECK_EQ(sensor_of_node(device), "");
   CHECK_HAS(error_of([&] { MediaPipeline::find(device, "imx219"); }).what(), "It has no sensors");
-}
-
-CASE(a_driver_that_cannot_list_formats_by_code_gets_them_from_the_table) {
-  load_vimc();
-  const Quirk sun6i(vimc_node(kScaled), VIDIOC_QUERYCAP, after<v4l2_capability>([](v4l2_capability& answer) {
-                      g_strlcpy(reinterpret_cast<char*>(answer.driver), "sun6i-csi", sizeof answer.driver);
-                      answer.device_caps &= ~V4L2_CAP_IO_MC;
-                    }));
-  const Camera camera;
-  CHECK(!camera.media->offers(V4L2_PIX_FMT_SBGGR8));
-  CHECK_EQ(camera.bars({320, 240}), kBarsOfSensorA);
 }
 
 CASES(no_permission_is_said_plainly_and_stops_no_graph_that_is_right, 2) {

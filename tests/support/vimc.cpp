@@ -54,17 +54,6 @@ v4l2_dv_timings hdmi_timings(uint32_t width, uint32_t height, uint32_t rate) {
   return timings;
 }
 
-int describe_blanking(v4l2_query_ext_ctrl& control, const Blanking& limits) {
-  const bool vertical = control.id == V4L2_CID_VBLANK;
-  g_strlcpy(control.name, vertical ? "Vertical Blanking" : "Horizontal Blanking", sizeof control.name);
-  control.type = V4L2_CTRL_TYPE_INTEGER;
-  control.minimum = control.default_value = vertical ? limits.min_vertical : limits.horizontal;
-  control.maximum = vertical ? limits.max_vertical : limits.horizontal;
-  control.step = control.elems = 1;
-  control.flags = vertical ? 0 : V4L2_CTRL_FLAG_READ_ONLY;
-  return 0;
-}
-
 }  // namespace
 
 void modprobe_vimc() {
@@ -243,32 +232,6 @@ Quirk::Handler frame_intervals(std::vector<uint32_t> rates) {
     if (sets) current = std::ranges::min(rates, {}, distance);
     interval = {1, current};
     return 0;
-  };
-}
-
-Quirk::Handler blanking(Blanking limits) {
-  return [limits, vertical = limits.min_vertical](const Ioctl& call) mutable {
-    const auto ours = [](uint32_t id) { return id == V4L2_CID_VBLANK || id == V4L2_CID_HBLANK; };
-    if (call.request == VIDIOC_QUERY_EXT_CTRL && ours(call.as<v4l2_query_ext_ctrl>().id))
-      return describe_blanking(call.as<v4l2_query_ext_ctrl>(), limits);
-    if ((call.request == VIDIOC_G_CTRL || call.request == VIDIOC_S_CTRL) &&
-        ours(call.as<v4l2_control>().id)) {
-      auto& control = call.as<v4l2_control>();
-      if (call.request == VIDIOC_S_CTRL && control.id == V4L2_CID_HBLANK) return EACCES;
-      if (call.request == VIDIOC_S_CTRL)
-        vertical = std::clamp(control.value, limits.min_vertical, limits.max_vertical);
-      control.value = control.id == V4L2_CID_VBLANK ? vertical : limits.horizontal;
-      return 0;
-    }
-    if (call.request == VIDIOC_G_EXT_CTRLS &&
-        call.as<v4l2_ext_controls>().controls->id == V4L2_CID_PIXEL_RATE) {
-      call.as<v4l2_ext_controls>().controls->value64 = limits.pixel_rate;
-      return 0;
-    }
-    if (call.request == VIDIOC_SUBDEV_S_FMT &&
-        call.as<v4l2_subdev_format>().which == V4L2_SUBDEV_FORMAT_ACTIVE)
-      vertical = limits.min_vertical;
-    return call.pass();
   };
 }
 

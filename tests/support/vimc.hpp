@@ -54,17 +54,11 @@ std::string vimc_state();
 std::string colour_bars(const Pixels& rgb, uint32_t width, uint32_t count = 8);
 inline const std::string kBarsOfSensorA = "WYCGMRBK", kBarsOfSensorB = "KBRMGCYW";
 
-// The next three are for every ioctl of a sensor's node.
+// The next two are for every ioctl of a sensor's node.
 // It has only these sizes, and takes the first for any other.
 Quirk::Handler sensor_sizes(std::vector<v4l2_area> sizes);
 // It lists these rates, starts with the first, and takes the nearest to a request.
 Quirk::Handler frame_intervals(std::vector<uint32_t> rates);
-// It has blanking controls and a pixel rate. Setting a format resets the vertical blanking to its minimum.
-struct Blanking {
-  int64_t pixel_rate = 24'000'000;
-  int32_t horizontal = 160, min_vertical = 20, max_vertical = 2520;  // 60 to 10 frames a second at 640x480
-};
-Quirk::Handler blanking(Blanking limits = {});
 
 // Makes a sensor an HDMI bridge like tc358743: its size is that of the timings that were last set, 640x480 at
 // first. Each change of the signal raises V4L2_EVENT_SOURCE_CHANGE, which poll() sees. Frames keep coming

@@ -135,7 +135,7 @@ std::string supply_of(const Graph& graph, size_t node) {
 // True if there is a plan.
 bool check_wish(const Graph& graph, const Path& path, const Wish& wish) {
   const size_t other = path.node - 1;
-  const auto fits = [&](const NodeMode& offer) {
+  const auto fits = [&](const Offer& offer) {
     return offer.fourcc == wish.fourcc && contains(offer.sizes, wish.size);
   };
   const bool offered = std::ranges::any_of(find_offers(graph, path), fits);

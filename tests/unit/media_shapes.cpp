@@ -35,6 +35,20 @@ CASE(a_multiplexer_without_routes_has_one_input_at_a_time) {
   CHECK(plan.disable == std::vector<size_t>{0} && plan.enable == std::vector<size_t>{1});
 }
 
+// Qualcomm's camss.
+CASE(of_the_virtual_channels_only_the_first_has_a_sensor_unless_a_script_has_linked_another) {
+  Model model;
+  const size_t decoder = model.subdevice("msm_csid0", "iooo");
+  model.link(model.subdevice("sensor", "o"), 0, decoder, 0, Wiring::Immutable);
+  for (uint32_t pad = 1; pad <= 3; pad++)
+    model.link(decoder, pad, model.node(text("rdi", pad - 1)), 0,
+               pad == 3 ? Wiring::Enabled : Wiring::Disabled);
+  route_first_channel(model.graph, decoder);
+  std::string counts;
+  for (size_t node = 2; node <= 4; node++) counts += text(find_paths(model.graph, node).size());
+  CHECK_EQ(counts, "101");
+}
+
 CASE(a_graph_with_countless_paths_still_gives_the_one_that_is_enabled) {
   Model model;
   const size_t sensor = model.subdevice("sensor", "o");

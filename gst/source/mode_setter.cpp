@@ -1,0 +1,216 @@
+#include "source/mode_setter.hpp"
+
+#include "device/device_caps.hpp"
+#include "media/sensors.hpp"
+#include "v4l2/connector.hpp"
+#include "v4l2/text.hpp"
+
+namespace v4l2dmabuf {
+namespace {
+
+// False if the driver has granted another size altogether.
+bool only_padded(Size granted, const VideoMode& mode) {
+  return pads(granted, mode.buffer_size()) && !mode.format->compressed();
+}
+
+Signal claim_input(ElementCore& core, ProbedDevice& device) {
+  device.require_writer();
+  device.claim(core.waiter());
+  return core.prepare_input(device);
+}
+
+}  // namespace
+
+ModeSetter::ModeSetter(ElementCore& core, std::shared_ptr<ProbedDevice> device, PrepareFormat prepare_format)
+    : core_(core),
+      device_(std::move(device)),
+      prepare_format_(std::move(prepare_format)),
+      picture_(core.current().picture),
+      signal_(claim_input(core, *device_)) {
+  const bool on_bridge = &signal_.device() != device_.get();
+  // A bridge's timings set the format of its pad.
+  if (on_bridge && core.current().media_setup == MediaSetupMode::Off) {
+    signal_.read_timings();
+  } else if (signal_.lock(picture_.standard != 0) || on_bridge) {
+    preferred_size_ = signal_.size();
+  }
+  choose_crop();
+  device_->forget_modes();  // they depend on the signal and the crop
+}
+
+// The driver keeps the crop that another program has left, so one is set even without the properties.
+void ModeSetter::choose_crop() {
+  const Margins& margins = picture_.margins;
+  const auto bounds =
+      get_selection(*device_, margins != Margins{} ? V4L2_SEL_TGT_CROP_BOUNDS : V4L2_SEL_TGT_CROP_DEFAULT);
+  const auto current = bounds ? get_selection(*device_, V4L2_SEL_TGT_CROP) : std::nullopt;
+  if (!current) {
+    if (margins == Margins{}) return;
+    core_.reporter().warning({Fault::Format, "not cropping", "the device cannot crop", "Use videocrop"});
+    return;
+  }
+  const uint64_t across = uint64_t{margins.left} + margins.right;
+  const uint64_t down = uint64_t{margins.top} + margins.bottom;
+  if (across >= bounds->size.width || down >= bounds->size.height) {
+    if (margins == Margins{}) return;
+    throw Error(Fault::Format, "cropping failed",
+                text("the margins leave nothing of ", bounds->size.width, "x", bounds->size.height),
+                "Lower the crop properties");
+  }
+  const Rect wanted{bounds->left + static_cast<int32_t>(margins.left),
+                    bounds->top + static_cast<int32_t>(margins.top),
+                    {bounds->size.width - static_cast<uint32_t>(across),
+                     bounds->size.height - static_cast<uint32_t>(down)}};
+  const auto granted = wanted == current ? current : set_selection(*device_, V4L2_SEL_TGT_CROP, wanted);
+  if (margins == Margins{} || !granted) return;
+  crop_ = granted;
+  preferred_size_ = granted->size;
+}
+
+media::Turns::Turn ModeSetter::take_turn() const {
+  return device_->media() != nullptr ? device_->media()->take_turn(core_.waiter()) : media::Turns::Turn();
+}
+
+void ModeSetter::start(const std::function<bool()>& try_to_start) const {
+  MediaPipeline* media = device_->media();
+  const auto turn = take_turn();
+  // Asking adv7180 for its signal leaves it detecting the standard.
+  if (media != nullptr && media->bridge() != nullptr && picture_.standard != 0)
+    set_standard(*media->bridge(), picture_.standard);
+  if (try_to_start() && media != nullptr) media->started();
+}
+
+MediaSetup ModeSetter::set_up_graph(uint32_t fourcc, Size size, const MediaNeeds& needs) const {
+  MediaPipeline* media = device_->media();
+  if (media == nullptr) return {};
+  return core_.current().media_setup == MediaSetupMode::Off ? media->adopt(size)
+                                                            : media->configure(fourcc, size, needs);
+}
+
+std::variant<DeviceMode, ModeRefusal> ModeSetter::set(const VideoMode& wanted,
+                                                      const MediaNeeds& needs) const {
+  const Format request = config_for(wanted, {}).format;
+  DeviceMode set{wanted, wanted.colour, {}, {}, {}};
+  try {
+    set.graph = set_up_graph(request.fourcc, wanted.size, needs);
+  } catch (const Error& error) {
+    if (error.fault() != Fault::Format) throw;
+    return ModeRefusal{error};
+  }
+  apply(set, request);
+  if (set.format.fourcc != request.fourcc) {
+    // Some receivers answer with the format of their signal, and some refuse.
+    const uint32_t kept =
+        set.format.fourcc != 0 ? set.format.fourcc : get_format(*device_).value_or(Format{}).fourcc;
+    const bool receives = set.format.fourcc != 0 || signal_.digital();
+    return ModeRefusal{{}, receives && kept != request.fourcc ? format_of_fourcc(kept) : nullptr};
+  }
+  // If the driver has rounded the size up, the picture must fill only the part that was asked for.
+  compose(set, only_padded(set.format.size, wanted) ? wanted.buffer_size() : set.format.size);
+  if (!expressible(set.format.field) || !device_layout(*wanted.format, set.format)) return ModeRefusal{};
+  describe(set);
+  return set;
+}
+
+// Makes the mode say what the drivers have granted.
+void ModeSetter::describe(DeviceMode& set) const {
+  VideoMode& mode = set.mode;
+  const bool alternate = set.format.field == V4L2_FIELD_ALTERNATE;
+  if (alternate && !mode.format->compressed()) mode.feature = CapsFeature::Alternate;
+  if (!alternate && mode.feature == CapsFeature::Alternate) mode.feature = CapsFeature::Plain;
+  mode.field = set.format.field;
+  if (mode.field == V4L2_FIELD_INTERLACED) {
+    const bool bottom_first = (get_standard(signal_.device()) & V4L2_STD_525_60) != 0;
+    mode.field = bottom_first ? V4L2_FIELD_INTERLACED_BT : V4L2_FIELD_INTERLACED_TB;
+  }
+  if (!only_padded(set.format.size, mode))
+    mode.size = {set.format.size.width, set.format.size.height * (alternate ? 2 : 1)};
+  mode.rate = set_rate(set, mode.rate.if_known()).value_or(Fraction{});
+  mode.colour = set.format.colour.space != 0 ? set.format.colour : Colour{};
+  mode.aspect = wanted_aspect(*device_, picture_);
+}
+
+// Returns the true rate, if anything tells.
+std::optional<Fraction> ModeSetter::set_rate(const DeviceMode& set, std::optional<Fraction> wanted) const {
+  MediaPipeline* media = device_->media();
+  if (media != nullptr) {
+    if (wanted) media->set_rate(*wanted);
+    core_.restore_controls();
+    if (const auto rate = media->rate()) return rate;
+  }
+  // Some cameras send nothing until they get S_PARM, even at an unchanged rate.
+  if (const auto rate = v4l2dmabuf::set_rate(*device_, wanted.value_or(Fraction{})).if_known())
+    return signal_.digital() ? nominal_rate(*rate) : rate;
+  if (signal_.digital()) return signal_.rate().if_known();
+  // With no way to choose, a driver runs as its sensor does, or else at the first rate that it lists.
+  const Rates listed = device_->rates(set.format.fourcc, media::only(set.mode.size));
+  if (media != nullptr || !listed.known()) return std::nullopt;
+  return rate_of_sensor(*device_).value_or(listed.ranges().front().max);
+}
+
+FormatConfig ModeSetter::config_for(const VideoMode& mode, const VideoMetaParams& wanted) const {
+  const PixelFormat& format = *mode.format;
+  const uint32_t separate = wanted.separate_planes ? device_->separate_fourcc(format) : 0;
+  const Size size = mode.buffer_size();
+  return {format_request(wanted.layout(format, size), separate != 0 ? separate : device_->fourcc(format)),
+          {0, 0, size}};
+}
+
+// Leaves an empty format if the driver refuses the request. After an I/O error, another would only hide the
+// fault.
+void ModeSetter::apply(DeviceMode& set, const Format& request) const {
+  const std::optional<NodeTarget>& target = set.graph.target();
+  Format complete = request;
+  complete.field = target ? target->field : set.mode.field;
+  complete.colour = target && set.asked_colour == Colour{} ? target->colour : set.asked_colour;
+  prepare_format_(device_->fd(), to_caps(set.mode).get());
+  set.request = request;
+  set.format = {};
+  try {
+    set.format = set_format(*device_, complete);
+  } catch (const Error& error) {
+    if (error.fault() != Fault::Format) throw;
+    return;
+  }
+  // Without a scaler, the format's size moves the crop. rcar-vin's does so even with one.
+  const std::optional<Rect> crop = crop_ || !target ? crop_ : target->crop;
+  if (crop && get_selection(*device_, V4L2_SEL_TGT_CROP) != crop) {
+    const auto granted = set_selection(*device_, V4L2_SEL_TGT_CROP, *crop);
+    set.format = get_format(*device_).value_or(set.format);
+    if (!crop_ && granted && !pads(crop->size, granted->size)) set.format = {};  // it would show a corner
+  }
+  if (set.mode.format->pixels != nullptr && GST_VIDEO_FORMAT_INFO_HAS_ALPHA(set.mode.format->pixels)) {
+    if (const auto alpha = find_control(*device_, V4L2_CID_ALPHA_COMPONENT))
+      set_control(*device_, *alpha, alpha->max);
+  }
+}
+
+// Makes the picture fill this much of the buffer. The driver keeps the rectangle that another program has
+// left.
+bool ModeSetter::compose(DeviceMode& set, Size size) const {
+  const Rect wanted{0, 0, size};
+  const auto current = get_selection(*device_, V4L2_SEL_TGT_COMPOSE);
+  if (!current || current == wanted) return current.has_value();
+  const bool composed = set_selection(*device_, V4L2_SEL_TGT_COMPOSE, wanted) == wanted;
+  set.format = get_format(*device_).value_or(set.format);  // a selection may change it
+  return composed;
+}
+
+bool ModeSetter::fit(DeviceMode& set, const FormatConfig& config) const {
+  if (config.format == set.request) return true;
+  const auto turn = take_turn();
+  const uint32_t field = set.format.field;
+  apply(set, config.format);
+  const bool padded_by_us = config.format.size != config.picture.size;
+  const bool composed = compose(set, config.picture.size);
+  if (set.format.fourcc != config.format.fourcc || (field != 0 && set.format.field != field) ||
+      !device_layout(*set.mode.format, set.format) || !pads(set.format.size, config.format.size) ||
+      (padded_by_us && !composed)) {
+    set.request = {};
+    return false;
+  }
+  v4l2dmabuf::set_rate(*device_, set.mode.rate);  // S_FMT resets it on USB cameras
+  return true;
+}
+
+}  // namespace v4l2dmabuf

@@ -1,0 +1,14 @@
+// Another source in the same pipeline that takes a second stream from the same sensor.
+#pragma once
+
+#include <gst/gst.h>
+
+#include "device/probed_device.hpp"
+
+namespace v4l2dmabuf {
+
+// The largest size that such a source's downstream names; 0x0 if there is none. Whichever of the two comes
+// first sets the sensor's mode for both.
+Size size_of_twin_source(GstElement* source, const ProbedDevice& device);
+
+}  // namespace v4l2dmabuf
