@@ -2,6 +2,7 @@
 
 #include <sys/wait.h>
 
+#include <cmath>
 #include <filesystem>
 #include <fstream>
 #include <set>
@@ -50,6 +51,39 @@ std::string node_named(const std::string& part) {
     if (read_file(node / "name").find(part) != std::string::npos) return "/dev" / node.filename();
   }
   fail_test("no node is named " + part);
+}
+
+std::string pad_state(const std::string& pad) {
+  return run(text("media-ctl --get-v4l2 \"", pad, "\""));
+}
+
+BoardCamera::BoardCamera(const std::string& properties, const std::string& caps, Where where)
+    : Pipeline(capturing(properties, caps.empty() ? "ANY" : caps), where) {
+  answer_allocation("src", take_video_meta);
+}
+
+Frame BoardCamera::checked_frame(Where where) {
+  constexpr int kCounted = 4;
+  play().pull(2, where);
+  const int64_t first = Registers(pull(where))["frame"];
+  Frame last;
+  for (int i = 0; i < kCounted; i++) last = pull(where);
+  const Registers registers(last);
+  const double rate = registers.rate() * kCounted / static_cast<double>(registers["frame"] - first);
+  const GstStructure* caps = gst_caps_get_structure(last.caps.get(), 0);
+  int num = 0, den = 1;
+  gst_structure_get_fraction(caps, "framerate", &num, &den);
+  if (std::abs(rate * den - num) > 0.02 * num)
+    fail_test(text(spelled_mode(last), " comes at ", std::to_string(rate), " a second, from frame ", first,
+                   " to ", registers.line),
+              where);
+  return last;
+}
+
+std::string spelled_mode(const Frame& frame) {
+  const GstStructure* caps = gst_caps_get_structure(frame.caps.get(), 0);
+  return text(gst_structure_has_field(caps, "format") ? frame.field("format") : gst_structure_get_name(caps),
+              " ", frame.field("width"), "x", frame.field("height"), " ", frame.field("framerate"));
 }
 
 Registers::Registers(const Frame& frame) {

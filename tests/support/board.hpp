@@ -18,6 +18,23 @@ void set_on_board(const std::string& parameter, int value);
 // The node of the first entity or video device with this in its name.
 std::string node_named(const std::string& part);
 
+// The format and rectangles of a pad, as media-ctl prints them. `pad` is like "'rkisp1_isp':0".
+std::string pad_state(const std::string& pad);
+
+// A source of ours into an appsink, as capturing() makes it, that takes any layout.
+class BoardCamera : public Pipeline {
+ public:
+  explicit BoardCamera(const std::string& properties, const std::string& caps = "",
+                       Where where = Where::current());
+
+  // Plays, and returns a frame from after the start, whose rate the sensor's registers and count of frames
+  // confirm.
+  Frame checked_frame(Where where = Where::current());
+};
+
+// Such as "NV12 1920x1080 30/1".
+std::string spelled_mode(const Frame& frame);
+
 // The line at the start of each frame, which tells how the sensor's registers were set. The rest is zero.
 struct Registers {
   explicit Registers(const Frame& frame);

@@ -37,6 +37,11 @@ Report read_report(GstMessage* message) {
   report.element = GST_MESSAGE_SRC_NAME(message);
   const GstStructure* details = gst_message_get_structure(message);
   if (report.type == GST_MESSAGE_ELEMENT) report.text = gst_structure_get_name(details);
+  if (report.type == GST_MESSAGE_INFO) {
+    g_autoptr(GError) hint = nullptr;
+    gst_message_parse_info(message, &hint, nullptr);
+    report.text = hint->message;
+  }
   if (report.type == GST_MESSAGE_QOS) report.text = to_string(details);
   if (report.type == GST_MESSAGE_ERROR || report.type == GST_MESSAGE_WARNING) {
     const bool fatal = report.type == GST_MESSAGE_ERROR;
@@ -109,8 +114,8 @@ Pipeline::~Pipeline() {
 }
 
 void Pipeline::record(GstMessage* message) {
-  constexpr int kKept =
-      GST_MESSAGE_ERROR | GST_MESSAGE_WARNING | GST_MESSAGE_ELEMENT | GST_MESSAGE_QOS | GST_MESSAGE_EOS;
+  constexpr int kKept = GST_MESSAGE_ERROR | GST_MESSAGE_WARNING | GST_MESSAGE_INFO | GST_MESSAGE_ELEMENT |
+                        GST_MESSAGE_QOS | GST_MESSAGE_EOS;
   const std::lock_guard lock(mutex_);
   if ((GST_MESSAGE_TYPE(message) & kKept) != 0) reports_.push_back(read_report(message));
   latency_changed_ |= GST_MESSAGE_TYPE(message) == GST_MESSAGE_LATENCY;
