@@ -30,8 +30,14 @@ Pixels encoded(const std::string& camera, const std::string& io_mode, const std:
 }
 
 // vivid's HDMI input can pad its rows. Its webcam cannot, and neither can an HDMI bridge.
-CASES(an_encoder_that_rounds_the_rows_up_gets_the_right_picture, 3) {
-  if (variant == 2) need_heap();
+CASES(an_encoder_that_rounds_the_rows_up_gets_the_right_picture, 4) {
+  if (variant >= 2) need_heap();
+  // The copies must come from the heap that the user names, since a board's encoder takes no other.
+  if (variant == 3) {
+    CHECK_EQ(unshare(CLONE_NEWNS), 0);
+    run("cp -a /dev/dma_heap/system /run/cma && mount -t tmpfs none /dev/dma_heap && mv /run/cma "
+        "/dev/dma_heap");
+  }
   ignore_leaks();
   plug_in();
   const Codecs codecs;
@@ -40,12 +46,12 @@ CASES(an_encoder_that_rounds_the_rows_up_gets_the_right_picture, 3) {
                          if (V4L2_TYPE_IS_OUTPUT(format.type) && format.fmt.pix.height == 360)
                            format.fmt.pix.height = 368;
                        }));
-  const std::string camera =
-      text(variant == 0 ? "" : "input=2", " ! ", Picture(variant == 1 ? "YUY2" : "NV12", 640, 360).caps());
+  const std::string camera = text(variant == 0 ? "" : "input=2", variant == 3 ? " dma-heap=cma ! " : " ! ",
+                                  Picture(variant == 1 ? "YUY2" : "NV12", 640, 360).caps());
   const Pixels expected = encoded(camera, "mmap");
   const auto cpu_access = KernelProbe::cpu_access();
-  CHECK(encoded(camera, "dmabuf-import", variant == 2 ? "plane-layout" : "") == expected);
-  CHECK_EQ(cpu_access.count() > 0, variant == 2);
+  CHECK(encoded(camera, "dmabuf-import", variant >= 2 ? "plane-layout" : "") == expected);
+  CHECK_EQ(cpu_access.count() > 0, variant >= 2);
 }
 
 CASES(buffers_are_as_large_as_downstream_asks, 3) {

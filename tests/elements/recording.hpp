@@ -15,7 +15,11 @@ inline int64_t running_time_of(const Pipeline& pipeline) {
 // For the counting clock, which skips the wait.
 inline void let_pass(Pipeline& pipeline, int64_t milliseconds) {
   const auto end = std::chrono::steady_clock::now() + std::chrono::milliseconds(milliseconds);
-  pipeline.await("the time to pass", [&] { return std::chrono::steady_clock::now() >= end; });
+  pipeline.await("the time to pass", [&] {
+    std::this_thread::sleep_until(
+        std::min(end, std::chrono::steady_clock::now() + std::chrono::milliseconds(250)));
+    return std::chrono::steady_clock::now() >= end;
+  });
 }
 
 // What has passed a pad. It takes no memory for each buffer.
@@ -24,18 +28,38 @@ struct Track {
 
   void watch(const Pipeline& pipeline, const char* element, const char* pad) {
     pipeline.on_buffer(element, pad, [this](GstBuffer* buffer) {
-      buffers++;
       bytes += static_cast<int64_t>(gst_buffer_get_size(buffer));
-      if (!GST_BUFFER_PTS_IS_VALID(buffer)) return;
-      if (first < 0) first = static_cast<int64_t>(buffer->pts);
-      last = static_cast<int64_t>(buffer->pts);
+      add(buffer->pts);
     });
+  }
+
+  // tsdemux moves times to suit the clock references, and leaves out packets at the ends.
+  void read_transport_stream(const std::string& file, unsigned id) {
+    constexpr size_t kPacket = 188;
+    for (size_t start = 0; start + kPacket <= file.size(); start += kPacket) {
+      const auto byte = [&](size_t at) { return uint64_t{static_cast<uint8_t>(file.at(start + at))}; };
+      if ((byte(1) % 32 * 256 + byte(2)) != id || (byte(3) & 0x10U) == 0) continue;
+      size_t at = (byte(3) & 0x20U) != 0 ? 5 + byte(4) : 4;
+      if ((byte(1) & 0x40U) != 0) {  // the header of a frame
+        const auto word = [&](size_t from) { return (byte(from) * 256 + byte(from + 1)) / 2; };
+        add((byte(at + 9) / 2 % 8 << 30U | word(at + 10) << 15U | word(at + 12)) * 100'000 / 9);
+        at += 9 + byte(at + 8);
+      }
+      bytes += static_cast<int64_t>(kPacket - at);
+    }
+  }
+
+  void add(GstClockTime pts) {
+    buffers++;
+    if (!GST_CLOCK_TIME_IS_VALID(pts)) return;
+    if (first < 0) first = static_cast<int64_t>(pts);
+    last = static_cast<int64_t>(pts);
   }
 };
 
 struct Container {
-  std::string muxer;  // with its sink; it is named "mux"
-  std::string demuxer;
+  std::string muxer;    // with its sink; it is named "mux"
+  std::string demuxer;  // none for a transport stream
   std::string video_pad{}, audio_pad{};
   std::string audio_encoder = "identity";
 };
@@ -69,8 +93,8 @@ class Recording {
     pipeline_.stop();
     Track video;
     Track audio;
-    read("video/x-raw;video/mpeg;video/x-h264;image/jpeg", video);
-    read("audio/x-raw;audio/mpeg", audio);
+    read("video/x-raw;video/mpeg;video/x-h264;image/jpeg", 65, video);
+    read("audio/x-raw;audio/mpeg", 66, audio);
     CHECK_EQ(audio.bytes.load(), audio_.bytes.load());
     CHECK_EQ(video.buffers.load(), video_.buffers.load());
     const int64_t drift = (video.last - audio.first) - (video_.last - audio_.first);
@@ -79,7 +103,8 @@ class Recording {
   }
 
  private:
-  void read(const std::string& caps, Track& track) const {
+  void read(const std::string& caps, unsigned id, Track& track) const {
+    if (container_.demuxer.empty()) return track.read_transport_stream(read_file("/run/film"), id);
     std::istringstream files(run("ls /run/film*"));
     for (std::string file; files >> file;) {
       Pipeline player(text("filesrc location=", file, " ! ", container_.demuxer, " ! capsfilter caps=\"",

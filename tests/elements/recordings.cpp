@@ -13,14 +13,28 @@ const std::vector<std::string> kSizes{"160x120"};
 const std::string kJpeg = " ! image/jpeg,width=160,height=120,framerate=15/1";
 const std::string kMp3 = "lamemp3enc encoding-engine-quality=fast ! mpegaudioparse";
 const Container kMp4{"mp4mux name=mux ! filesink" + kFilm, "qtdemux", "video_0", "audio_0", kMp3};
-// Players lose their clock in a gap of the stream that carries it, which by default is the video.
-const Container kTransportStream{"mpegtsmux name=mux prog-map=map,PCR_1=sink_66 ! filesink" + kFilm,
-                                 "tsdemux", "sink_65", "sink_66", kMp3};
+const Container kTransportStream{"mpegtsmux name=mux ! filesink" + kFilm, "", "sink_65", "sink_66", kMp3};
 const Container kSplit{
     text("splitmuxsink name=mux muxer=matroskamux max-size-time=2000000000", kFilm, "%02d"), "matroskademux",
     "video", "audio_0"};
 
-CASES(placeholders_keep_the_sound_through_a_late_start_and_an_unplug, 3) {
+// It takes no JPEG, so vivid is made to claim a format that it does take.
+CASE(gap_events_keep_the_sound_in_mpegtsmux) {
+  need_element("mpegtsmux");
+  plug_in();
+  set_camera({V4L2_PIX_FMT_YUYV, 64, 48});
+  const Quirk codec(kCamera, Quirk::kEveryIoctl, calling_yuyv(V4L2_PIX_FMT_MPEG2));
+  Recording recording("v4l2dmabufsrc reconnect=true ! video/mpeg", kTransportStream);
+  Pipeline& pipeline = recording.pipeline();
+  pipeline.play().await_frames("src", 30);
+  Node(kCamera).set("percentage_of_dropped_buffers", 100);
+  let_pass(pipeline, 3000);
+  Node(kCamera).set("percentage_of_dropped_buffers", 0);
+  pipeline.await_frames("src", 30);
+  recording.finish();
+}
+
+CASES(placeholders_keep_the_sound_through_a_late_start_and_an_unplug, 4) {
   const bool encodes = variant >= 2;
   if (encodes) need_element("openh264enc");
   const std::string video = kJpeg + (encodes ? " ! jpegdec ! videoconvert ! videoscale ! "
