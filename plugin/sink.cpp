@@ -101,7 +101,7 @@ gboolean query(GstBaseSink* sink, GstQuery* query) {
     return TRUE;
   }
   // The base class would copy the last frame, which helps upstream only when the caps have changed.
-  if (GST_QUERY_TYPE(query) == GST_QUERY_ALLOCATION && output.showing()) {
+  if (GST_QUERY_TYPE(query) == GST_QUERY_ALLOCATION && output.keeps_last_frame()) {
     return GST_BASE_SINK_GET_CLASS(sink)->propose_allocation(sink, query);
   }
   if (GST_QUERY_TYPE(query) == GST_QUERY_DRAIN) {

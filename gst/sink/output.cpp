@@ -1,7 +1,8 @@
 #include "sink/output.hpp"
 
-#include "device/device_caps.hpp"
-#include "format/allocation.hpp"
+#include <cerrno>
+
+#include "sink/proposal.hpp"
 
 namespace v4l2dmabuf {
 namespace {
@@ -12,16 +13,6 @@ bool same_frames(VideoMode a, const VideoMode& b) {
   a.aspect = b.aspect;
   a.feature = b.feature;
   return a == b;
-}
-
-// What the driver would make of tightly packed frames.
-VideoMetaParams params_for(ProbedDevice& device, const VideoMode& mode) {
-  const Size size = mode.buffer_size();
-  Format request = format_request(default_layout(*mode.format, size), device.fourcc(*mode.format));
-  request.field = mode.field;
-  const auto answer = try_format(device, request);
-  return answer && answer->fourcc == request.fourcc ? VideoMetaParams::of(*mode.format, *answer, size)
-                                                    : VideoMetaParams{};
 }
 
 // Overlays and decoders ask whether a caps feature would do, and go on with plain caps if not.
@@ -39,7 +30,7 @@ Output::Output(GstBaseSink* element, GstDebugCategory* category)
     : element_(element), core_(GST_ELEMENT_CAST(element), Direction::Output, category), pacer_(element) {}
 
 Ref<GstCaps> Output::caps(GstCaps* filter) {
-  Ref<GstCaps> caps = core_.caps(filter);
+  Ref<GstCaps> caps = device_caps(filter);
   if (filter != nullptr && !gst_caps_is_empty(filter) && gst_caps_is_empty(caps.get())) {
     note_refusal(filter, !is_probe(filter));
   }
@@ -48,45 +39,44 @@ Ref<GstCaps> Output::caps(GstCaps* filter) {
 
 // The default demands a subset, which caps without a frame rate are not.
 bool Output::accepts(GstCaps* caps, bool in_earnest) {
-  const bool accepted = !gst_caps_is_empty(core_.caps(caps).get());
+  const bool accepted = !gst_caps_is_empty(device_caps(caps).get());
   if (!accepted) note_refusal(caps, in_earnest);
   return accepted;
 }
 
-// If upstream gives up over a refusal, its own error will not say why. finish() does, but many applications
-// read no further than the first error, so a refusal that is likely to be final is a warning at once.
-void Output::note_refusal(const GstCaps* caps, bool likely_final) {
+// The modes that the device has now.
+Ref<GstCaps> Output::device_caps(GstCaps* filter) {
   const std::shared_ptr<ProbedDevice> device = core_.device();
-  if (!device || gst_pad_has_current_caps(element_->sinkpad)) return;
-  const Error error = caps_error(*device, caps);
-  {
-    const std::lock_guard lock(refusal_mutex_);
-    if (warned_of_refusal_) return;
-    refusal_ = error;
-    warned_of_refusal_ = likely_final;
-  }
-  if (likely_final) core_.reporter().warning(error);
+  if (device && device->has(Habit::FormatSticks)) device->forget_modes();
+  return core_.caps(filter);
+}
+
+void Output::note_refusal(const GstCaps* caps, bool likely_final) {
+  if (!gst_pad_has_current_caps(element_->sinkpad)) refusals_.note(caps, likely_final);
 }
 
 void Output::start() {
   core_.start();
   link_ = std::make_shared<PoolLink>();
   link_->output = this;
-  const std::lock_guard lock(mutex_);
-  enter(core_.device() ? State::Idle : State::NoDevice);
-  if (state_ == State::Idle) recovering([&] { core_.device()->claim(core_.waiter()); });
+  {
+    const std::lock_guard lock(mutex_);
+    enter(core_.device() ? State::Idle : State::NoDevice);
+    if (state_ == State::Idle) recovering([&] { core_.device()->claim(core_.waiter()); });
+  }
+  audience_.start();
 }
 
 void Output::stop() {
+  audience_.stop();
   if (link_) {
     const std::lock_guard lock(link_->mutex);
     link_->output = nullptr;
   }
-  const std::scoped_lock lock(mutex_, refusal_mutex_);
+  const std::lock_guard lock(mutex_);
   enter(State::Stopped);
   mode_.reset();
-  refusal_.reset();
-  warned_of_refusal_ = false;
+  refusals_.forget();
   core_.stop();
 }
 
@@ -98,18 +88,24 @@ void Output::enter(State next) {
     LOG_INFO(core_.log(), "state: ", kNames[static_cast<size_t>(state_)], " -> ",
              kNames[static_cast<size_t>(next)]);
   }
+  if (state_ <= State::NoDevice && next > State::NoDevice)
+    waits_for_host_ = core_.device()->has(Habit::StartsWithHost);
   state_ = next;
   if (next != State::Streaming) stream_.reset();
+  if (next < State::Renegotiating) host_.stop();
   if (next == State::NoDevice) deadline_ = Clock::now() + kRetryInterval;
   if (next == State::Renegotiating) deadline_ = Clock::now() + kCapsPatience;
 }
 
+// A driver may turn out to lack what it has announced. The step is then repeated without that.
 template <typename Step>
-auto Output::with_or_without_export(const Step& step) {
+auto Output::adapting(const Step& step) {
   try {
     return step();
   } catch (const Error& error) {
     if (!core_.give_up_export(error)) throw;
+  } catch (const ImportsRefused&) {
+    core_.device()->give_up_import();
   }
   enter(State::Idle);
   return step();
@@ -118,12 +114,30 @@ auto Output::with_or_without_export(const Step& step) {
 template <typename Step>
 void Output::recovering(const Step& step) {
   try {
-    with_or_without_export(step);
+    adapting(step);
+  } catch (const Preempted&) {
+    LOG_DEBUG(core_.log(), "making way for news of the USB host");
   } catch (const Error& error) {
-    const Error diagnosis = core_.diagnose(error);
-    if (state_ == State::Streaming) enter(State::Idle);  // lets go of the device
-    if (!core_.lose_device(diagnosis)) throw Error(diagnosis);
-    enter(State::NoDevice);
+    if (!host_is_leaving(error)) lose_device(error);
+  }
+}
+
+// Throws unless the device is to be looked for.
+void Output::lose_device(const Error& error) {
+  const Error diagnosis = core_.diagnose(error);
+  if (state_ == State::Streaming) enter(State::Idle);  // lets go of the device
+  if (!core_.lose_device(diagnosis)) throw Error(diagnosis);
+  enter(State::NoDevice);
+}
+
+// A gadget's queue fails in several ways when its host goes, a moment before the event that says so is read.
+bool Output::host_is_leaving(const Error& error) {
+  if (!host_.running() || error.code() == 0) return false;
+  try {
+    core_.sleep(kRetryInterval);
+    return !audience_.up_to_date();
+  } catch (const Preempted&) {
+    return true;
   }
 }
 
@@ -149,44 +163,22 @@ void Output::set_caps(GstCaps* caps) {
 
 bool Output::propose_allocation(GstQuery* query) {
   GstCaps* caps = nullptr;
-  gboolean need_pool = FALSE;
-  gst_query_parse_allocation(query, &caps, &need_pool);
+  gst_query_parse_allocation(query, &caps, nullptr);
   const std::optional<VideoMode> mode = parse_caps(caps);
   if (!mode) return false;
-  const std::shared_ptr<ProbedDevice> device = core_.device();
   const Settings settings = core_.settings();
-  uint32_t depth = 2;
-  VideoMetaParams params;
+  Proposal proposal(*mode, settings);
   const std::lock_guard lock(mutex_);
   recovering([&] {
-    if (!device) return;
-    depth = stream_ ? stream_->queue().depth() : queue_depth(*device, settings);
-    params = params_for(*device, *mode);
-    if (import_support(*device, *mode->format).crops && device->sharing(settings).imports) {
-      gst_query_add_allocation_meta(query, GST_VIDEO_CROP_META_API_TYPE, nullptr);
-    }
+    if (const std::shared_ptr<ProbedDevice> device = core_.device())
+      proposal.fit(*device, settings, stream_ ? stream_->queue().depth() : queue_depth(*device, settings));
   });
-  const guint size = propose_layout(query, *mode->format, mode->buffer_size(), params);
-  const guint held = depth + 1;  // and the one that waits for its turn
-  const bool offers_pool =
-      need_pool && !mode->format->compressed() && settings.io_mode != IoMode::DmaBufImport &&
-      (mode->feature != CapsFeature::DmaBuf || !device || device->sharing(settings).exports);
-  LOG_DEBUG(core_.log(), "allocation query: holding ", held, " frames of ", size, " bytes, offering ",
-            offers_pool ? "a pool" : "no pool", ", and asking for ", to_string(params));
-  gst_query_add_allocation_pool(query, offers_pool ? make_pool(caps, size, held).get() : nullptr, size, held,
-                                0);
-  return true;
-}
-
-Ref<GstBufferPool> Output::make_pool(GstCaps* caps, guint frame_size, guint count) const {
-  Ref<GstBufferPool> pool = make_proposed_pool([link = link_](const PoolRequest& request) {
+  const auto supplier = [link = link_](const PoolRequest& request) {
     const std::lock_guard linked(link->mutex);
     return link->output != nullptr ? link->output->supply(request) : nullptr;
-  });
-  GstStructure* config = gst_buffer_pool_get_config(pool.get());
-  gst_buffer_pool_config_set_params(config, caps, frame_size, count, 0);
-  gst_buffer_pool_set_config(pool.get(), config);
-  return pool;
+  };
+  proposal.write(query, supplier, core_.log());
+  return true;
 }
 
 std::shared_ptr<RecyclingAllocator> Output::supply(PoolRequest request) {
@@ -200,17 +192,17 @@ std::shared_ptr<RecyclingAllocator> Output::supply(PoolRequest request) {
   }
   const std::lock_guard lock(mutex_);
   try {
-    if (!mode_ || !core_.device()) return nullptr;
-    return with_or_without_export([&] { return stream().supply(request); });
+    if (!mode_ || !core_.device() || (waits_for_host_ && !stream_)) return nullptr;
+    return adapting([&] { return stream().supply(request); });
   } catch (const Error& error) {
     core_.reporter().warning(core_.diagnose(error));  // if it lasts, the next frame makes it an error
     return nullptr;
   }
 }
 
-bool Output::showing() {
+bool Output::keeps_last_frame() {
   const std::lock_guard lock(mutex_);
-  return stream_ && stream_->queue().newest() != nullptr;
+  return waits_for_host_ || (stream_ && stream_->queue().newest() != nullptr);
 }
 
 void Output::arrive(const GstBuffer* frame) {
@@ -229,13 +221,15 @@ void Output::show(GstBuffer* frame, Pacer* pacer) {
   }
   Fate fate = Fate::Dropped;
   recovering([&] {
-    if (ready_for_frames()) fate = stream().show(frame, pacer);
+    if (ready_for(frame)) fate = deliver(frame, pacer);
   });
   count(fate);
 }
 
 void Output::leave() {
-  if (!counted_) count(Fate::Late);
+  if (counted_) return;
+  const std::lock_guard lock(mutex_);
+  count(Fate::Late);
 }
 
 void Output::count(Fate fate) {
@@ -252,10 +246,23 @@ void Output::count(Fate fate) {
 }
 
 // Frames are dropped while the device is away, so that other branches of the pipeline carry on.
-bool Output::ready_for_frames() {
+bool Output::ready_for(GstBuffer* frame) {
   if (state_ == State::NoDevice) find_device();
   if (state_ == State::Renegotiating && Clock::now() >= deadline_) enter(State::Idle);
-  return state_ >= State::Idle;
+  return state_ >= State::Idle && (!waits_for_host_ || host_.admit(frame));
+}
+
+Fate Output::deliver(GstBuffer* frame, Pacer* pacer) {
+  const Fate fate = stream().show(frame, pacer);
+  const std::optional<CopyReason> reason = fate == Fate::Dropped ? stream_->stranded() : std::nullopt;
+  if (!reason) return fate;
+  host_.note_failed_import(*mode_->format);
+  if (!can_restart_for_host(stream_->device())) {
+    core_.reporter().copy_warning("dropping frames, as there is no system heap to copy them into", *reason);
+    return fate;
+  }
+  enter(State::Idle);
+  return stream().show(frame, nullptr);
 }
 
 void Output::find_device() {
@@ -263,29 +270,82 @@ void Output::find_device() {
   enter(State::NoDevice);
   if (!core_.reconnect()) return;
   // The caps may have been agreed with no device to ask.
-  const bool suits = !gst_caps_is_empty(core_.caps(to_caps(*mode_).get()).get());
+  const bool suits = !mode_ || !gst_caps_is_empty(core_.caps(to_caps(*mode_).get()).get());
   enter(suits ? State::Idle : State::Renegotiating);
   gst_pad_push_event(element_->sinkpad, gst_event_new_reconfigure());
 }
 
 OutputStream& Output::stream() {
   const Settings& settings = core_.current();
-  if (stream_ && settings.picture != picture_) enter(State::Idle);
+  if (stream_ && settings.picture != picture_ && !waits_for_host_) enter(State::Idle);
   if (stream_ && settings.placement != placement_) {
     placement_ = settings.placement;
     if (!move_picture(core_, stream_->device())) enter(State::Idle);
   }
-  if (!stream_) {
-    const std::shared_ptr<ProbedDevice> device = core_.device();
-    picture_ = settings.picture;
-    placement_ = settings.placement;
-    device->claim(core_.waiter());
-    core_.select_connector(*device);
-    stream_.emplace(core_, device, *mode_);
-    enter(State::Streaming);
-    report_delay(*device);
-  }
+  if (!stream_) start_stream(*mode_);
   return *stream_;
+}
+
+void Output::start_stream(const VideoMode& mode) {
+  const std::shared_ptr<ProbedDevice> device = core_.device();
+  picture_ = core_.current().picture;
+  placement_ = core_.current().placement;
+  device->claim(core_.waiter());
+  core_.select_connector(*device);
+  stream_.emplace(core_, device, mode);
+  enter(State::Streaming);
+  if (waits_for_host_) {
+    stream_->open(host_.should_import(*mode.format));
+    // Starting the queue during an unbind locks a processor up.
+    if (!audience_.up_to_date()) {
+      enter(State::Idle);
+      throw Preempted{};
+    }
+    stream_->queue().start();
+  }
+  report_delay(*device);
+}
+
+// The streaming thread may be waiting for a frame that the host will never fetch.
+std::unique_lock<std::mutex> Output::preempt() {
+  core_.waiter().preempt(true);
+  std::unique_lock lock(mutex_);
+  core_.waiter().preempt(false);
+  return lock;
+}
+
+bool Output::host_started() {
+  const std::unique_lock lock = preempt();
+  if (state_ == State::NoDevice) throw Error::from_errno("starting the queue", ENODEV);
+  enter(State::Idle);
+  host_.start();
+  try {
+    if (mode_) adapting([&] { stream(); });  // or else the first frame will start it
+    return true;
+  } catch (const Preempted&) {
+    host_.stop();
+    return false;
+  }
+}
+
+void Output::host_stopped() {
+  const std::unique_lock lock = preempt();
+  host_.stop();
+  if (state_ == State::Streaming) enter(State::Idle);
+}
+
+void Output::device_lost(const Error& error) {
+  const std::unique_lock lock = preempt();
+  host_.stop();
+  if (state_ != State::NoDevice) lose_device(error);
+}
+
+std::shared_ptr<ProbedDevice> Output::look_for_device() {
+  if (!core_.device()) {
+    const std::unique_lock lock = preempt();
+    if (state_ == State::NoDevice) find_device();
+  }
+  return core_.device();
 }
 
 // A queued frame goes out at the device's next refresh. A delay that the user has set stays.
@@ -299,8 +359,7 @@ void Output::report_delay(const VideoDevice& device) {
 void Output::finish() {
   const std::lock_guard lock(mutex_);
   if (stream_) recovering([&] { stream_->queue().drain(); });
-  const std::lock_guard refusal_lock(refusal_mutex_);
-  if (refusal_ && !mode_) throw Error(*refusal_);
+  if (!mode_) refusals_.explain();
 }
 
 void Output::release() {

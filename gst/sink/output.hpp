@@ -3,11 +3,14 @@
 
 #include <gst/base/gstbasesink.h>
 
+#include "sink/audience.hpp"
+#include "sink/host_stream.hpp"
 #include "sink/output_stream.hpp"
+#include "sink/refusals.hpp"
 
 namespace v4l2dmabuf {
 
-class Output {
+class Output final : private Audience::Listener {
  public:
   Output(GstBaseSink* element, GstDebugCategory* category);
 
@@ -25,8 +28,9 @@ class Output {
   // From the streaming thread.
   void set_caps(GstCaps* caps);
   bool propose_allocation(GstQuery* query);
-  // True if the device shows a frame of the current caps.
-  [[nodiscard]] bool showing();
+  // True if an allocation query is no reason to give the last frame back: the device shows it, or the query
+  // may only follow from a USB host's start.
+  [[nodiscard]] bool keeps_last_frame();
   // A frame's way through the base class, which may call either, both or none of the two in the middle.
   void arrive(const GstBuffer* frame);
   void preroll(GstBuffer* frame) { show(frame, nullptr); }
@@ -59,16 +63,27 @@ class Output {
   template <typename Step>
   void recovering(const Step& step);
   template <typename Step>
-  auto with_or_without_export(const Step& step);
+  auto adapting(const Step& step);
+  void lose_device(const Error& error);
+  bool host_is_leaving(const Error& error);
   void show(GstBuffer* frame, Pacer* pacer);
   void count(Fate fate);
+  bool ready_for(GstBuffer* frame);
+  Fate deliver(GstBuffer* frame, Pacer* pacer);
   OutputStream& stream();
-  bool ready_for_frames();
+  void start_stream(const VideoMode& mode);
   void find_device();
   void report_delay(const VideoDevice& device);
   void note_refusal(const GstCaps* caps, bool likely_final);
-  [[nodiscard]] Ref<GstBufferPool> make_pool(GstCaps* caps, guint frame_size, guint count) const;
+  [[nodiscard]] Ref<GstCaps> device_caps(GstCaps* filter);
   std::shared_ptr<RecyclingAllocator> supply(PoolRequest request);
+
+  // On the audience's thread.
+  bool host_started() override;
+  void host_stopped() override;
+  void device_lost(const Error& error) override;
+  std::shared_ptr<ProbedDevice> look_for_device() override;
+  [[nodiscard]] std::unique_lock<std::mutex> preempt();
 
   GstBaseSink* element_;
   ElementCore core_;
@@ -79,11 +94,9 @@ class Output {
   bool counted_ = false;  // the frame that has arrived is shown or dropped
   bool syncs_ = true;
 
-  std::mutex refusal_mutex_;
-  std::optional<Error> refusal_;  // of the last caps, if none have been accepted
-  bool warned_of_refusal_ = false;
+  Refusals refusals_{core_};
 
-  std::mutex mutex_;  // guards the rest: a pool asks for frames from upstream's thread
+  std::mutex mutex_;  // guards the rest against a pool's thread and the audience's
   std::optional<VideoMode> mode_;
   State state_ = State::Stopped;
   Deadline deadline_;  // NoDevice: the next search. Renegotiating: when to stop waiting for caps
@@ -91,6 +104,10 @@ class Output {
   Settings::Picture picture_;
   Settings::Placement placement_;
   GstClockTime delay_ = 0;
+  bool waits_for_host_ = false;  // the device is a USB gadget
+  HostStream host_{core_};
+
+  Audience audience_{core_, *this};  // last, so that its thread ends first
 };
 
 }  // namespace v4l2dmabuf

@@ -68,9 +68,11 @@ AppliedConfig apply_config(ElementCore& core, const VideoDevice& device, const V
     granted = get_format(device).value_or(*granted);  // a selection may change it
   }
   LOG_INFO(core.log(), "showing ", to_string(config.picture), " of ", to_string(*granted));
-  // A little padding that the driver adds and cannot cut off would be there after a copy too.
-  const bool whole =
-      config.picture == Rect{0, 0, config.format.size} && pads(granted->size, config.format.size);
+  // A little padding that the driver adds and cannot cut off would be there after a copy too. But readers
+  // would take it for a part of the picture.
+  const bool fits = device.has(Habit::FeedsReaders) ? granted->size == config.format.size
+                                                    : pads(granted->size, config.format.size);
+  const bool whole = fits && config.picture == Rect{0, 0, config.format.size};
 
   applied.granted = *granted;
   applied.refusal = check_grant(*mode.format, config.format, *granted);

@@ -37,9 +37,12 @@ bool OutputQueue::pinned() const {
 }
 
 const AppliedConfig& OutputQueue::try_config(const FormatConfig& config) {
-  if (pinned() && config != active_.config) {
-    untried_.refusal = CopyReason::PlaneLayout;
-    return untried_;
+  if (pinned()) {
+    if (config == active_.config) return active_;
+    untried_.refusal = config.picture != active_.config.picture
+                           ? CopyReason::Crop
+                           : check_grant(*mode_.format, config.format, active_.granted);
+    return untried_.refusal ? untried_ : active_;
   }
   const auto known = std::ranges::find(tried_, config, &AppliedConfig::config);
   if (known != tried_.end()) return *known;
@@ -61,7 +64,7 @@ const AppliedConfig& OutputQueue::prepare(const FormatConfig& config) {
 
 Queue& OutputQueue::open(const FormatConfig& config, const std::shared_ptr<RecyclingAllocator>& residents,
                          uint32_t count) {
-  if (importer_ && !spoiled_ && residents_ == residents && active_.config == config)
+  if (importer_ && !spoiled_ && residents_ == residents && (active_.config == config || pinned()))
     return importer_->queue();
   spoiled_ = false;
   const Format& format = prepare(config).granted;
@@ -70,6 +73,18 @@ Queue& OutputQueue::open(const FormatConfig& config, const std::shared_ptr<Recyc
   residents_ = residents;
   if (residents) device_.track(residents);
   return importer_->queue();
+}
+
+void OutputQueue::open_for_imports(const FormatConfig& config) {
+  try {
+    open(config, nullptr,
+         std::min(std::max<uint32_t>(VIDEO_MAX_FRAME, depth_), core_.current().buffer_limit()));
+  } catch (const Error& error) {
+    // This is the specification's answer for a type of memory that a driver lacks.
+    if (error.code() != EINVAL) throw;
+    LOG_INFO(core_.log(), error.what());
+    throw ImportsRefused{};
+  }
 }
 
 void OutputQueue::close() {
@@ -164,6 +179,8 @@ void OutputQueue::deepen(int rounds) {
 V4l2Buffer OutputQueue::state_of(GstBuffer* frame) const {
   V4l2Buffer state;
   describe_frame(frame, mode_, active_.granted.field, state);
+  // A reader knows nothing of this pipeline's running time, and may outlast it.
+  if (device_.has(Habit::FeedsReaders)) state.timestamp = monotonic_time();
   for (uint32_t i = 0; i < active_.granted.n_planes; i++) {
     const uint64_t whole =
         std::max<uint64_t>(pads_payload_ ? active_.granted.planes[i].size : 0, active_.touched[i]);
@@ -182,8 +199,7 @@ bool OutputQueue::pad_payload(int code) {
 }
 
 int OutputQueue::import(const FrameView& frame, const Plan& plan) {
-  open(plan.config, nullptr,
-       std::min(std::max<uint32_t>(VIDEO_MAX_FRAME, depth_), core_.current().buffer_limit()));
+  open_for_imports(plan.config);
   const int code = importer_->import(frame, plan, state_of(frame.buffer));
   if (const uint32_t attached = importer_->take_attachments()) core_.stats().attachments += attached;
   spoiled_ = code != 0 && !pinned();  // a refusal has cost an index

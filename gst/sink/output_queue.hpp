@@ -11,6 +11,9 @@ namespace v4l2dmabuf {
 // How many frames the sink keeps in the driver's queue.
 uint32_t queue_depth(const VideoDevice& device, const Settings& settings);
 
+// Thrown when the driver turns out to have no queue for dma-bufs.
+struct ImportsRefused {};
+
 class OutputQueue {
  public:
   OutputQueue(ElementCore& core, ProbedDevice& device, const VideoMode& mode);
@@ -26,6 +29,9 @@ class OutputQueue {
   // `residents`.
   Queue& open(const FormatConfig& config, const std::shared_ptr<RecyclingAllocator>& residents,
               uint32_t count);
+  void open_for_imports(const FormatConfig& config);
+  // For a device that is not to wait for the first frame.
+  void start() { importer_->queue().start(); }
   [[nodiscard]] const FormatConfig* active_config() const { return importer_ ? &active_.config : nullptr; }
   [[nodiscard]] bool is_queued(uint32_t index) { return importer_ && importer_->queue().is_queued(index); }
 

@@ -21,6 +21,17 @@ OutputStream::OutputStream(ElementCore& core, std::shared_ptr<ProbedDevice> devi
       copies_(core, *device_, queue_, mode_),
       drawn_(core, *device_, queue_, mode_) {}
 
+void OutputStream::open(bool imports) {
+  // Enough for upstream to draw into as well, since none can be added.
+  constexpr uint32_t kMappedFrames = 8;
+  if (imports && imports_) {
+    queue_.open_for_imports(config_for({}, mode_.size));
+  } else {
+    copies_.provide(mode_.size, std::max(queue_.depth() + 2, kMappedFrames));
+  }
+  pool_catches_up_ = true;
+}
+
 Fate OutputStream::show(GstBuffer* buffer, Pacer* pacer) {
   const FrameView view(buffer, mode_);
   const Rect part = on_chroma_blocks(*mode_.format, view.picture);
@@ -35,15 +46,28 @@ Fate OutputStream::show(GstBuffer* buffer, Pacer* pacer) {
       buffer->duration > 0 && buffer->duration <= GST_SECOND ? buffer->duration : duration_;
   if (pacer != nullptr && !pacer->admit(buffer, duration, room)) return Fate::Late;
   queue_.await_turn(view);
-  if (pool().show(view)) return Fate::Shown;
+  if (pool().show(view)) {
+    pool_catches_up_ = false;
+    return Fate::Shown;
+  }
   const std::optional<CopyReason> reason = share(view, part);
-  if (!reason) return Fate::Shown;
-  if (queue_.pinned_to_imports() && !Heap::exists("system")) {
-    core_.reporter().copy_warning("dropping frames, as there is no system heap to copy them into", *reason);
+  return reason ? copy_for(*reason, view, part) : Fate::Shown;
+}
+
+Fate OutputStream::copy_for(CopyReason reason, const FrameView& view, const Rect& part) {
+  if (!has_staging()) {
+    stranded_ = reason;
     return Fate::Dropped;
   }
-  core_.announce_copy(*reason);
+  // The few frames that were drawn too early are nothing that the user could mend.
+  const bool passing = pool_catches_up_ && is_from_proposed_pool(view.buffer);
+  if (passing && core_.current().copy_policy == CopyPolicy::Never) return Fate::Dropped;
+  if (!passing) core_.announce_copy(reason);
   return copy(view, part) ? Fate::Shown : Fate::Dropped;
+}
+
+bool OutputStream::has_staging() const {
+  return !queue_.pinned_to_imports() || Heap::exists("system");
 }
 
 std::optional<CopyReason> OutputStream::share(const FrameView& view, const Rect& part) {
@@ -106,43 +130,63 @@ bool OutputStream::copy(const FrameView& view, const Rect& part) {
 }
 
 std::shared_ptr<RecyclingAllocator> OutputStream::supply(const PoolRequest& request) {
+  if (request.mode.format != mode_.format) return nullptr;  // its caps are still on their way
+  const bool catching_up = std::exchange(pool_catches_up_, false);
   const Size size = request.mode.buffer_size();
-  Staging& staging = pool();
-  if (!supplies_ || (queue_.pinned_to_imports() && !Heap::exists("system")) ||
-      request.mode.format != mode_.format || (staging.resident() && size != mode_.buffer_size()) ||
-      size != on_chroma_blocks(*mode_.format, {0, 0, size}).size) {
-    return nullptr;
-  }
   std::optional<FormatConfig> padded;
   if (request.padding.pads()) padded = config_for(request.padding, size);
-  if (padded && queue_.try_config(*padded).refusal) return nullptr;
+  if (!can_draw(request, padded)) return nullptr;
 
-  const uint32_t before = request.shortage != PoolRequest::Shortage::None ? staging.size() : 0;
-  // A live producer that always waits, however briefly, falls behind. But one that is simply ahead of a slow
-  // element would take any number of frames.
+  Staging& staging = pool();
+  const size_t before = request.shortage != PoolRequest::Shortage::None ? staging.size() : 0;
+  if (before == 0 || !can_wait_out(request.shortage)) {
+    add_to_pool(size, frames_for(request), padded);
+    const bool readable = request.any_layout || staging.layout() == default_layout(*mode_.format, size);
+    const bool relieved = request.shortage == PoolRequest::Shortage::Brief || staging.size() > before;
+    can_supply_ = readable && relieved && staging.size() > queue_.depth();
+  }
+  if (!can_supply_) return nullptr;
+  has_supplied_ = true;
+  pool_catches_up_ = catching_up;
+  return staging.allocator();
+}
+
+// Whether the device can have frames of this shape for upstream to draw into.
+bool OutputStream::can_draw(const PoolRequest& request, const std::optional<FormatConfig>& padded) {
+  const Size size = request.mode.buffer_size();
+  const bool size_is_fixed = pool().resident() || queue_.pinned();
+  return can_supply_ && has_staging() && !(size_is_fixed && size != mode_.buffer_size()) &&
+         size == on_chroma_blocks(*mode_.format, {0, 0, size}).size &&
+         !(padded && queue_.try_config(*padded).refusal);
+}
+
+// A live producer that always waits, however briefly, falls behind. But one that is simply ahead of a slow
+// element would take any number of frames.
+bool OutputStream::can_wait_out(PoolRequest::Shortage shortage) {
   constexpr uint32_t kGenerous = 12;
-  const bool brief = request.shortage == PoolRequest::Shortage::Brief;
-  if (before > 0 && (queue_.reap() || (brief && before >= kGenerous))) return staging.allocator();
-  // Beside those in the queue, upstream draws into one while last-sample may keep one that was dropped.
-  // A decoder, which is what asks for padding, also keeps the frames that others refer to.
-  const uint32_t usual = queue_.depth() + (padded ? 6 : 2);
-  const uint32_t needed = std::max({request.count, usual, before + std::max(before / 2, 2U)});
-  const Ref<GstBuffer> showing(before > 0 && queue_.newest() != nullptr ? gst_buffer_ref(queue_.newest())
-                                                                        : nullptr);
-  supplies_ = false;  // unless all goes well
+  return queue_.reap() || (shortage == PoolRequest::Shortage::Brief && pool().size() >= kGenerous);
+}
+
+// Beside those in the queue, upstream draws into one while last-sample may keep one that was dropped.
+// A decoder, which is what asks for padding, also keeps the frames that others refer to.
+uint32_t OutputStream::frames_for(const PoolRequest& request) {
+  const uint32_t usual = queue_.depth() + (request.padding.pads() ? 6 : 2);
+  const uint32_t too_few = request.shortage != PoolRequest::Shortage::None ? pool().size() : 0;
+  return std::max({request.count, usual, too_few + std::max(too_few / 2, 2U)});
+}
+
+void OutputStream::add_to_pool(Size size, uint32_t count, const std::optional<FormatConfig>& padded) {
+  Staging& staging = pool();
+  const Ref<GstBuffer> showing(queue_.newest() != nullptr ? gst_buffer_ref(queue_.newest()) : nullptr);
   try {
-    staging.provide(size, needed, padded);
-  } catch (const Interrupted&) {
-    supplies_ = true;
+    staging.provide(size, count, padded);
+  } catch (const Error&) {
+    can_supply_ = false;
     throw;
   }
   // Adding frames may have stopped the queue, and the next frame may be long in coming.
   if (showing && queue_.newest() == nullptr && staging.has(showing.get()))
     staging.show(FrameView(showing.get(), mode_));
-  const bool readable = request.any_layout || staging.layout() == default_layout(*mode_.format, size);
-  supplies_ = readable && (brief || staging.size() > before) && staging.size() > queue_.depth();
-  has_supplied_ |= supplies_;
-  return supplies_ ? staging.allocator() : nullptr;
 }
 
 }  // namespace v4l2dmabuf

@@ -17,12 +17,16 @@ class OutputStream {
  public:
   OutputStream(ElementCore& core, std::shared_ptr<ProbedDevice> device, const VideoMode& mode);
 
+  // For a queue that has to start before its first frame, and keeps its kind of memory from then on.
+  void open(bool imports);
   // Without a pacer, the frame waits for its turn however late it is.
   Fate show(GstBuffer* buffer, Pacer* pacer);
   // For the pool that the sink offers.
   std::shared_ptr<RecyclingAllocator> supply(const PoolRequest& request);
 
   [[nodiscard]] OutputQueue& queue() { return queue_; }
+  // Why the last frame needed a copy, if it was dropped for want of anywhere to copy it.
+  [[nodiscard]] std::optional<CopyReason> stranded() { return std::exchange(stranded_, std::nullopt); }
   [[nodiscard]] const VideoDevice& device() const { return *device_; }
 
  private:
@@ -30,7 +34,13 @@ class OutputStream {
   std::optional<CopyReason> import(const FrameView& view, const Plan& plan);
   std::optional<FormatConfig> room_for(const FrameView& view);
   [[nodiscard]] FormatConfig config_for(const VideoMetaParams& padding, Size size) const;
+  Fate copy_for(CopyReason reason, const FrameView& view, const Rect& part);
   bool copy(const FrameView& view, const Rect& part);
+  [[nodiscard]] bool has_staging() const;
+  [[nodiscard]] bool can_draw(const PoolRequest& request, const std::optional<FormatConfig>& padded);
+  [[nodiscard]] bool can_wait_out(PoolRequest::Shortage shortage);
+  [[nodiscard]] uint32_t frames_for(const PoolRequest& request);
+  void add_to_pool(Size size, uint32_t count, const std::optional<FormatConfig>& padded);
   // A resident queue has one set of frames for both uses.
   Staging& pool() { return copies_.resident() ? copies_ : drawn_; }
 
@@ -43,8 +53,10 @@ class OutputStream {
   OutputQueue queue_;
   Staging copies_;
   Staging drawn_;
-  bool supplies_ = true;
+  bool can_supply_ = true;
   bool has_supplied_ = false;
+  bool pool_catches_up_ = false;  // it may have lent frames of its own before there was a queue to ask
+  std::optional<CopyReason> stranded_;
   uint64_t refusals_ahead_ = 0;  // frames to copy before the driver is tried again
   uint64_t backoff_ = 0;
 };

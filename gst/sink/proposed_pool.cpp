@@ -203,13 +203,22 @@ void class_init(gpointer klass, gpointer /*data*/) {
   };
 }
 
+GType get_type() {
+  static const GType type = g_type_register_static_simple(empty_buffer_pool_get_type(), "GstV4l2DmaBufPool",
+                                                          sizeof(GstEmptyBufferPoolClass), class_init,
+                                                          sizeof(GstProposedPool), nullptr, GTypeFlags{});
+  return type;
+}
+
 }  // namespace proposed
 }  // namespace
 
+bool is_from_proposed_pool(const GstBuffer* frame) {
+  return frame->pool != nullptr && G_OBJECT_TYPE(frame->pool) == proposed::get_type();
+}
+
 Ref<GstBufferPool> make_proposed_pool(AllocatorSource supplier) {
-  static const GType type = g_type_register_static_simple(
-      empty_buffer_pool_get_type(), "GstV4l2DmaBufPool", sizeof(GstEmptyBufferPoolClass),
-      proposed::class_init, sizeof(proposed::GstProposedPool), nullptr, GTypeFlags{});
+  const GType type = proposed::get_type();
   auto* pool = static_cast<proposed::GstProposedPool*>(gst_object_ref_sink(g_object_new(type, nullptr)));
   pool->impl = new proposed::ProposedPool(std::move(supplier));
   return Ref<GstBufferPool>(&pool->parent.parent);

@@ -26,5 +26,6 @@ using AllocatorSource = std::function<std::shared_ptr<RecyclingAllocator>(const 
 
 // The device's frames are allocated when the first is acquired: most producers bring their own.
 Ref<GstBufferPool> make_proposed_pool(AllocatorSource supplier);
+bool is_from_proposed_pool(const GstBuffer* frame);
 
 }  // namespace v4l2dmabuf

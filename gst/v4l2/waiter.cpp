@@ -32,6 +32,16 @@ void Waiter::interrupt() {
   wake();
 }
 
+void Waiter::preempt(bool wanted) {
+  preempted_ = wanted;
+  if (wanted) wake();
+}
+
+void Waiter::check() const {
+  if (interrupted_) throw Interrupted{};
+  if (preempted_) throw Preempted{};
+}
+
 void Waiter::wake() const {
   itimerspec times{};
   times.it_value.tv_nsec = 1;
@@ -41,7 +51,7 @@ void Waiter::wake() const {
 }
 
 void Waiter::wait(std::vector<pollfd>& watched, Deadline deadline) const {
-  if (interrupted_) throw Interrupted{};
+  check();
   if (failure_ != 0) throw Error::from_errno("timerfd_create", failure_);
   for (pollfd& entry : watched) entry.revents = 0;
   watched.push_back({timer_.get(), POLLIN, 0});
@@ -49,7 +59,7 @@ void Waiter::wait(std::vector<pollfd>& watched, Deadline deadline) const {
   uint64_t expirations = 0;
   if (watched.back().revents != 0) std::ignore = ::read(timer_.get(), &expirations, sizeof expirations);
   watched.pop_back();
-  if (interrupted_) throw Interrupted{};
+  check();
   if (code != 0 && code != EINTR) throw Error::from_errno("poll", code);
 }
 

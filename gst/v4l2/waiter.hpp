@@ -22,6 +22,8 @@ inline int64_t monotonic_time() {
 
 // Thrown out of a wait by a flush or stop.
 struct Interrupted {};
+// Thrown instead when another thread needs a lock that the waiting one holds.
+struct Preempted : Interrupted {};
 
 class Waiter {
  public:
@@ -32,16 +34,20 @@ class Waiter {
   void interrupt();
   void resume() { interrupted_ = false; }
   void wake() const;
+  // While this is set, every wait throws Preempted.
+  void preempt(bool wanted);
 
   // Waits for any of the descriptors, and fills in their `revents`. May return early with none set.
   void wait(std::vector<pollfd>& watched, Deadline deadline) const;
   void sleep(Clock::duration duration) const;
 
  private:
+  void check() const;
+
   std::chrono::milliseconds heartbeat_;
   Fd timer_;
   int failure_;
-  std::atomic<bool> interrupted_ = false;
+  std::atomic<bool> interrupted_ = false, preempted_ = false;
 };
 
 // For when poll() said that a device was ready, but it had no buffer. Throws if poll() reported an error.

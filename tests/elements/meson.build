@@ -2,13 +2,13 @@ element_suites = [
   'formats', 'faults', 'quirks', 'sink_layouts', 'sink_stream', 'main_job', 'source_buffers', 'stress',
   'timestamps', 'signals', 'unplug', 'source_caps', 'drop_in', 'errors', 'interop', 'compressed', 'provider',
   'examples', 'consumers', 'specification', 'borrowing', 'logging', 'peer_caps', 'peer_buffers',
-  'differential', 'webcam', 'loopback', 'gadget', 'media_pipeline', 'media_graph', 'receivers',
+  'differential', 'webcam', 'loopback', 'media_pipeline', 'media_graph', 'receivers',
   'controls', 'finding', 'hdmi_edid', 'board_controls',
   'bad_frames',
 ]
 
 # A late frame would change what these count, so their guest's clock counts instructions and ignores the host's load.
-timed_suites = ['outages', 'recordings', 'pacing', 'coherence', 'boards', 'board_sharing', 'board_sweep', 'board_vendors', 'webcam_modes']
+timed_suites = ['gadget', 'outages', 'recordings', 'pacing', 'coherence', 'boards', 'board_sharing', 'board_sweep', 'board_vendors', 'webcam_modes']
 
 element_sources = []
 foreach suite : element_suites + timed_suites

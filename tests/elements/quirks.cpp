@@ -47,7 +47,25 @@ CASE(optional_ioctls_may_be_missing) {
   on_both(kEvery, lacking({VIDIOC_G_SELECTION, VIDIOC_S_SELECTION}));
   on_both(VIDIOC_REQBUFS, no_orphans());
   on_both(VIDIOC_REQBUFS, after<v4l2_requestbuffers>([](auto& answer) { answer.capabilities = 0; }));
-  with(kOutput, kEvery, lacking({VIDIOC_EXPBUF, VIDIOC_CREATE_BUFS}));  // the UVC gadget
+  with(kOutput, kEvery, lacking({VIDIOC_EXPBUF, VIDIOC_CREATE_BUFS}));
+}
+
+CASE(an_output_that_announces_dmabufs_and_then_refuses_them_gets_copies) {
+  plug_in();
+  const auto refusing = [](const Ioctl& call) {
+    return call.as<v4l2_requestbuffers>().memory == V4L2_MEMORY_DMABUF ? EINVAL : call.pass();
+  };
+  with(kOutput, VIDIOC_REQBUFS, refusing, "no-import");
+  // Its own frames, which upstream has drawn into, would be imported too.
+  const Quirk quirk(kOutput, VIDIOC_REQBUFS, refusing);
+  Feeder sink;
+  const Picture picture;
+  sink.set_caps(picture.caps());
+  const Ref<GstBufferPool> pool = sink.pool();
+  CHECK_EQ(sink.push(draw_into(pool, picture)), GST_FLOW_OK);
+  expect_on_output(picture);
+  CHECK_EQ(sink.warning().copy_reason, "no-import");
+  gst_buffer_pool_set_active(pool.get(), FALSE);
 }
 
 CASE(a_camera_without_expbuf_works_through_mmap) {

@@ -20,6 +20,7 @@
 #include "support/quirk.hpp"
 #include "support/rig.hpp"
 #include "support/usb_camera.hpp"
+#include "support/usb_gadget.hpp"
 
 namespace test {
 

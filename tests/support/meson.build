@@ -5,7 +5,7 @@ check_dep = declare_dependency(link_whole: check, include_directories: support_i
   dependencies: [gst_deps, gst_check_dep])
 
 guest_support = files('board.cpp', 'drivers.cpp', 'feeder.cpp', 'frames.cpp', 'kernel.cpp', 'node.cpp', 'picture.cpp', 'pipeline.cpp',
-  'process.cpp', 'quirk.cpp', 'rig.cpp', 'usb_camera.cpp', 'vimc.cpp')
+  'process.cpp', 'quirk.cpp', 'rig.cpp', 'usb_camera.cpp', 'usb_gadget.cpp', 'vimc.cpp')
 # A target in every build, so that the linter sees it.
 thread_sanitizer = static_library('thread-sanitizer', 'thread_sanitizer.cpp', dependencies: gst_deps,
   build_by_default: false)

@@ -6,6 +6,7 @@
 #include <cerrno>
 
 #include "support/board.hpp"
+#include "support/usb_gadget.hpp"
 
 namespace test {
 namespace {
@@ -28,6 +29,7 @@ void wire(int output) {
 }  // namespace
 
 void unload_drivers() {
+  unplug_gadget();
   unplug_board();
   for (const char* name : {"vivid", "v4l2loopback", "v4l2loopback_old", "vim2m", "vicodec", "vimc"}) {
     // The kernel may still be closing the files of the case before.

@@ -8,8 +8,8 @@
 namespace test::layers {
 
 CASE(includes_run_down_the_layers_and_never_between_source_and_sink) {
-  const std::map<std::string, int> heights{{"v4l2", 0},   {"media", 1},  {"format", 2}, {"memory", 3},
-                                           {"device", 4}, {"source", 5}, {"sink", 5}};
+  const std::map<std::string, int> heights{{"v4l2", 0},   {"media", 1},  {"gadget", 1}, {"format", 2},
+                                           {"memory", 3}, {"device", 4}, {"source", 5}, {"sink", 5}};
   const std::regex include("#include [\"<](\\w+)/");
   int includes = 0;
   for (const auto& file : std::filesystem::recursive_directory_iterator(SOURCE_DIR "/gst")) {
