@@ -10,17 +10,17 @@ core_sources = files(
   'media/sensor_rate.cpp', 'media/sensors.cpp', 'media/setup.cpp', 'media/sharing.cpp',
   'media/subdevice.cpp', 'media/survey.cpp',
   'media/transaction.cpp', 'media/validation.cpp',
-  'gadget/function.cpp', 'gadget/host.cpp',
+  'gadget/function.cpp', 'gadget/host.cpp', 'gadget/responder.cpp', 'gadget/unit_controls.cpp',
   'format/allocation.cpp', 'format/caps.cpp', 'format/caps_match.cpp', 'format/colour.cpp',
   'format/copy_reason.cpp', 'format/flags.cpp', 'format/jpeg.cpp', 'format/layout.cpp', 'format/plan.cpp',
   'format/table.cpp',
   'memory/allocator.cpp', 'memory/copy.cpp', 'memory/empty_buffer_pool.cpp', 'memory/fallback_allocator.cpp',
   'memory/frame_view.cpp', 'memory/importer.cpp', 'memory/storage.cpp',
-  'device/caps_error.cpp', 'device/device_caps.cpp', 'device/element_core.cpp', 'device/outage.cpp',
+  'device/caps_error.cpp', 'device/device_caps.cpp', 'device/element_core.cpp', 'device/outage.cpp', 'device/peers.cpp',
   'device/probed_device.cpp',
   'device/reporter.cpp', 'device/control_list.cpp', 'device/control_request.cpp', 'device/edid_setup.cpp', 'device/saved_controls.cpp',
   'source/backlog.cpp', 'source/capture.cpp', 'source/capture_buffers.cpp', 'source/capture_stream.cpp',
-  'source/continuity.cpp', 'source/downstream_buffers.cpp', 'source/downstream_device.cpp',
+  'source/continuity.cpp', 'source/demand.cpp', 'source/downstream_buffers.cpp', 'source/downstream_device.cpp',
   'source/gap_filler.cpp', 'source/latency.cpp', 'source/frame_skipper.cpp', 'source/mode_choice.cpp', 'source/mode_setter.cpp', 'source/twin_source.cpp',
   'source/negotiator.cpp',
   'source/own_buffers.cpp', 'source/placeholder.cpp', 'source/screen.cpp', 'source/shared_time.cpp',
@@ -29,6 +29,7 @@ core_sources = files(
   'sink/lateness.cpp', 'sink/output.cpp', 'sink/output_config.cpp', 'sink/output_queue.cpp',
   'sink/output_stream.cpp', 'sink/pacer.cpp', 'sink/pool_copies.cpp', 'sink/proposed_pool.cpp',
   'sink/audience.cpp', 'sink/host_stream.cpp', 'sink/proposal.cpp', 'sink/refusals.cpp', 'sink/staging.cpp',
+  'sink/upstream_camera.cpp',
 )
 
 core = static_library('core', core_sources, dependencies: gst_deps, gnu_symbol_visibility: 'inlineshidden', pic: true)

@@ -3,22 +3,6 @@
 #include "format/caps.hpp"
 
 namespace v4l2dmabuf {
-namespace {
-
-GQuark core_quark() {
-  static const GQuark quark = g_quark_from_static_string("v4l2dmabuf-endpoint");
-  return quark;
-}
-
-}  // namespace
-
-void attach_core(gpointer element, ElementCore& core) {
-  g_object_set_qdata(G_OBJECT(element), core_quark(), &core);
-}
-
-ElementCore& core_of(gpointer element) {
-  return *static_cast<ElementCore*>(g_object_get_qdata(G_OBJECT(element), core_quark()));
-}
 
 void add_video_pad(GstElementClass* klass, GstPadDirection direction) {
   const char* name = direction == GST_PAD_SRC ? "src" : "sink";

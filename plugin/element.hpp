@@ -3,14 +3,16 @@
 #pragma once
 
 #include "device/element_core.hpp"
+#include "device/peers.hpp"
 
 namespace v4l2dmabuf {
 
 GType source_get_type();
 GType sink_get_type();
 
-void attach_core(gpointer element, ElementCore& core);
-ElementCore& core_of(gpointer element);
+inline ElementCore& core_of(gpointer element) {
+  return *find_core(element);
+}
 
 // Adds the pad template.
 void add_video_pad(GstElementClass* klass, GstPadDirection direction);

@@ -27,8 +27,8 @@ GParamSpec* count_spec(const char* name, const char* blurb, guint max, GParamFla
   return g_param_spec_uint(name, name, blurb, 0, max, 0, when);
 }
 
-GParamSpec* switch_spec(const char* name, const char* blurb, bool on) {
-  return g_param_spec_boolean(name, name, blurb, on, kAnyTime);
+GParamSpec* switch_spec(const char* name, const char* blurb, bool on, GParamFlags flags = kAnyTime) {
+  return g_param_spec_boolean(name, name, blurb, on, flags);
 }
 
 GParamSpec* text_spec(const char* name, const char* blurb, const char* initial, GParamFlags when) {
@@ -201,6 +201,8 @@ Table source_properties() {
           &Settings::picture, &Picture::connector),
       setting(switch_spec("latest-frame", "Skip frames that went stale while downstream was busy", false),
               &Settings::latest_frame),
+      setting(switch_spec("on-demand", "Turn the camera off while no sink downstream has a reader", false),
+              &Settings::on_demand),
       setting(enum_spec("placeholder", "What to push while there is no picture", placeholder_get_type(),
                         kAnyTime),
               &Settings::placeholder),
@@ -244,6 +246,9 @@ Table sink_properties() {
   return {
       setting(int_spec("output", "Index of the output to show on (-1 = the current one)", -1, -1, kAnyTime),
               &Settings::picture, &Picture::connector),
+      setting(switch_spec("answer-host", "Answer a USB gadget's host, unless another program does", true,
+                          kWhenReady),
+              &Settings::answer_host),
       position("crop-top", "Top of the VIDIOC_S_CROP rectangle", &Placement::crop, &PartialRect::top),
       position("crop-left", "Left of the VIDIOC_S_CROP rectangle", &Placement::crop, &PartialRect::left),
       extent("crop-width", "Width of the VIDIOC_S_CROP rectangle", &Placement::crop, &PartialRect::width),

@@ -130,6 +130,7 @@ gboolean propose_allocation(GstBaseSink* sink, GstQuery* query) {
 GstStateChangeReturn change_state(GstElement* sink, GstStateChange transition) {
   const bool starts = transition == GST_STATE_CHANGE_READY_TO_PAUSED;
   const bool ready = !starts || succeeds(sink, [&] { output_of(sink).start(); });
+  if (transition == GST_STATE_CHANGE_PLAYING_TO_PAUSED) output_of(sink).pause();
   const GstStateChangeReturn result =
       ready ? change_state_with_device(sink, transition, GST_ELEMENT_CLASS(parent_class))
             : GST_STATE_CHANGE_FAILURE;

@@ -64,6 +64,7 @@ gboolean event(GstBaseSrc* source, GstEvent* event) {
     gst_event_parse_latency(event, &latency);
     capture_of(source).set_pipeline_latency(latency);
   }
+  capture_of(source).demand().note(event);
   return parent_class->event(source, event);
 }
 

@@ -110,11 +110,15 @@ void Reporter::post(GstMessageType type, const Error& error) const {
 }
 
 void Reporter::event(const char* event, const SourceLocation& where) const {
+  this->event(event, Ref<GstStructure>(gst_structure_new_empty("fields")), where);
+}
+
+void Reporter::event(const char* event, Ref<GstStructure> fields, const SourceLocation& where) const {
   LOG_AT(log_, LogLevel::Info, where, device(), ": ", event);
   const Ref<char> path(g_utf8_make_valid(device().c_str(), -1));
-  GstStructure* structure =
-      gst_structure_new(text("v4l2dmabuf-", event).c_str(), "device", G_TYPE_STRING, path.get(), nullptr);
-  gst_element_post_message(element_, gst_message_new_element(GST_OBJECT_CAST(element_), structure));
+  gst_structure_set_name(fields.get(), text("v4l2dmabuf-", event).c_str());
+  gst_structure_set(fields.get(), "device", G_TYPE_STRING, path.get(), nullptr);
+  gst_element_post_message(element_, gst_message_new_element(GST_OBJECT_CAST(element_), fields.release()));
 }
 
 }  // namespace v4l2dmabuf

@@ -31,6 +31,9 @@ class Reporter {
   void forget();
   // An element message named "v4l2dmabuf-<event>".
   void event(const char* event, const SourceLocation& where = SourceLocation::current()) const;
+  // The same with further fields. The structure's own name is lost.
+  void event(const char* event, Ref<GstStructure> fields,
+             const SourceLocation& where = SourceLocation::current()) const;
 
   [[nodiscard]] GstElement* element() const { return element_; }
 

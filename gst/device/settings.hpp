@@ -67,6 +67,8 @@ struct Settings {
   bool reconnect = false;
   uint64_t timeout = 0;
   bool latest_frame = false;
+  bool on_demand = false;
+  bool answer_host = true;
   PlaceholderKind placeholder = PlaceholderKind::None;
   uint32_t skip_frames = 0;
   bool check_jpeg = true;

@@ -14,6 +14,27 @@
 namespace v4l2dmabuf {
 namespace {
 
+// A descriptor counts its formats and frames in one byte.
+constexpr uint32_t kMostDescriptors = 255;
+
+// Unlike Modes, this keeps a size that is listed twice: it has an index of its own.
+std::vector<GadgetFormat::Frame> read_gadget_frames(const VideoDevice& gadget, uint32_t fourcc) {
+  Modes modes(gadget);
+  std::vector<GadgetFormat::Frame> frames;
+  v4l2_frmsizeenum entry{};
+  entry.pixel_format = fourcc;
+  for (; entry.index < kMostDescriptors && gadget.ask(VIDIOC_ENUM_FRAMESIZES, &entry); entry.index++) {
+    const Size size{entry.discrete.width, entry.discrete.height};
+    const auto granted = try_format(gadget, {.fourcc = fourcc, .size = size, .colour = {}});
+    GadgetFormat::Frame frame{size, granted ? granted->planes[0].size : 0, {}};
+    const Rates rates = modes.rates(fourcc, size);
+    if (!rates.known()) return {};
+    for (const RateRange& rate : rates.ranges()) frame.rates.push_back(rate.max);
+    frames.push_back(frame);
+  }
+  return frames;
+}
+
 std::string controller_of(const std::string& node) {
   std::error_code missing;
   const std::filesystem::directory_iterator found(sysfs_path(node) + "/device/../udc", missing);
@@ -43,8 +64,39 @@ std::optional<bool> logged_as_streaming(const std::string& bus) {
 
 }  // namespace
 
+std::vector<GadgetFormat> read_gadget_formats(const VideoDevice& gadget) {
+  std::vector<GadgetFormat> formats;
+  v4l2_fmtdesc entry{};
+  entry.type = gadget.type();
+  for (; entry.index < kMostDescriptors && gadget.ask(VIDIOC_ENUM_FMT, &entry); entry.index++) {
+    formats.push_back({entry.pixelformat, read_gadget_frames(gadget, entry.pixelformat)});
+    if (formats.back().frames.empty()) return {};
+  }
+  return formats;
+}
+
+// The gadget's own UDC file would name its controller, but reading that waits for an unbind to end, which in
+// turn waits for the node to be closed.
 GadgetFunction::GadgetFunction(const VideoDevice& gadget)
-    : bus_(gadget.info().bus), controller_(controller_of(gadget.path())) {}
+    : bus_(gadget.info().bus),
+      controller_(controller_of(gadget.path())),
+      function_(text("/sys/kernel/config/usb_gadget/", first_line(controller_ + "/function"), "/functions/",
+                     first_line(sysfs_path(gadget.path()) + "/function_name"), "/")),
+      packet_size_(setting("streaming_maxpacket", 1024)),
+      burst_(setting("streaming_maxburst", 0)) {}
+
+uint32_t GadgetFunction::setting(const char* name, uint32_t usual) const {
+  uint32_t value = 0;
+  return std::ifstream(function_ + name) >> value ? value : usual;
+}
+
+uint32_t GadgetFunction::payload_size() const {
+  const std::string speed = first_line(controller_ + "/current_speed");
+  if (speed == "full-speed") return std::min(packet_size_, 1023U);
+  // More than 1024 bytes go as two or three packets of equal size.
+  const uint32_t packets = std::max((packet_size_ + 1023) / 1024, 1U);
+  return packet_size_ / packets * packets * (speed.starts_with("super-speed") ? burst_ + 1 : 1);
+}
 
 bool GadgetFunction::host_streams() const {
   const std::string state = first_line(controller_ + "/state");

@@ -1,12 +1,18 @@
 #include "sink/audience.hpp"
 
+#include "sink/host_stream.hpp"
+
 namespace v4l2dmabuf {
 
-Audience::Audience(ElementCore& core, Listener& listener) : core_(core), listener_(listener) {}
+Audience::Audience(GstBaseSink* sink, ElementCore& core, Listener& listener)
+    : sink_(sink), core_(core), listener_(listener), camera_(sink, core.reporter()) {}
 
 void Audience::start() {
   const std::shared_ptr<ProbedDevice> device = core_.device();
-  if (device && !attach(*device)) return;
+  primed_ = false;
+  can_tell_ = !device || attach(*device);
+  announce();
+  if (!can_tell_) return;
   if (events_) follow();  // so that a host that already streams gets the first frame
   waiter_.emplace();
   thread_ = std::thread([this] { run(); });
@@ -20,13 +26,14 @@ void Audience::stop() {
   waiter_.reset();
   detach();
   session_ = 0;
+  reading_ = false;
 }
 
 // False if the device cannot tell of its readers.
 bool Audience::attach(const ProbedDevice& device) {
   std::unique_ptr<ReaderEvents> events;
   if (device.has(Habit::StartsWithHost)) {
-    auto host = std::make_unique<UsbHost>(device);
+    auto host = std::make_unique<UsbHost>(device, core_.settings().answer_host ? &camera_ : nullptr);
     host_ = host.get();
     events = std::move(host);
   } else if (device.has(Habit::FeedsReaders)) {
@@ -47,6 +54,8 @@ void Audience::run() {
   try {
     while (step()) {
     }
+    can_tell_ = false;
+    announce();
   } catch (const Interrupted&) {
     LOG_DEBUG(core_.log(), "no longer following the readers");
   } catch (const Error& error) {
@@ -82,15 +91,26 @@ void Audience::follow() {
   busy_ = std::this_thread::get_id();
   events_->read();
   if (events_->session() != session_) end_session();
-  const bool starts = events_->session() != session_ && (host_ == nullptr || listener_.host_started());
+  const std::optional<HostMode> mode = host_ != nullptr ? host_->mode() : std::nullopt;
+  const bool starts = events_->session() != session_ && (host_ == nullptr || listener_.host_started(mode));
   busy_ = std::thread::id();
   if (!starts) return;
   session_ = events_->session();
+  reading_ = true;
+  announce();
+  const std::optional<VideoMode> chosen = mode ? video_mode_of(*mode) : std::nullopt;
+  Ref<GstCaps> caps = chosen ? to_caps(*chosen) : Ref<GstCaps>(gst_pad_get_current_caps(sink_->sinkpad));
+  if (!caps) caps.reset(gst_caps_new_any());
+  core_.reporter().event("reader-started", Ref<GstStructure>(gst_structure_new(
+                                               "fields", "caps", GST_TYPE_CAPS, caps.get(), nullptr)));
 }
 
 void Audience::end_session() {
   if (std::exchange(session_, 0) == 0) return;
   if (host_ != nullptr) listener_.host_stopped();
+  reading_ = false;
+  announce();
+  core_.reporter().event("reader-stopped");
 }
 
 bool Audience::up_to_date() const {
@@ -99,6 +119,13 @@ bool Audience::up_to_date() const {
   peek(&watched, 1);
   const std::thread::id busy = busy_;  // read second: the thread is busy before it takes an event
   return events_ && watched.revents == 0 && (busy == std::thread::id() || busy == std::this_thread::get_id());
+}
+
+void Audience::announce() {
+  const std::lock_guard lock(need_mutex_);
+  const Need known = reading_ || !primed_ ? Need::Frames : Need::Nothing;
+  const Need need = can_tell_ ? known : Need::Unknown;
+  if (need != need_of(&sink_->element)) announce_need(&sink_->element, sink_->sinkpad, need);
 }
 
 }  // namespace v4l2dmabuf

@@ -30,7 +30,7 @@ Output::Output(GstBaseSink* element, GstDebugCategory* category)
     : element_(element), core_(GST_ELEMENT_CAST(element), Direction::Output, category), pacer_(element) {}
 
 Ref<GstCaps> Output::caps(GstCaps* filter) {
-  Ref<GstCaps> caps = device_caps(filter);
+  Ref<GstCaps> caps = host_.narrow(device_caps(filter));
   if (filter != nullptr && !gst_caps_is_empty(filter) && gst_caps_is_empty(caps.get())) {
     note_refusal(filter, !is_probe(filter));
   }
@@ -150,7 +150,10 @@ void Output::set_caps(GstCaps* caps) {
   const std::lock_guard lock(mutex_);
   LOG_INFO(core_.log(), "caps ", to_string(caps));
   if (state_ == State::Renegotiating) enter(State::Idle);
-  if (stream_ && !same_frames(*mode, *mode_)) {
+  // A queue that has the mode of a USB host keeps it, and so does one that would not start again.
+  if (stream_ && waits_for_host_ && !host_.choice() && !can_restart_for_host(stream_->device()))
+    host_.start(mode_);
+  if (stream_ && !host_.choice() && !same_frames(*mode, *mode_)) {
     try {
       recovering([&] { stream_->queue().drain(); });
     } catch (const Interrupted&) {
@@ -223,6 +226,7 @@ void Output::show(GstBuffer* frame, Pacer* pacer) {
   recovering([&] {
     if (ready_for(frame)) fate = deliver(frame, pacer);
   });
+  if (fate == Fate::Shown || waits_for_host_ || state_ == State::NoDevice) audience_.set_primed(true);
   count(fate);
 }
 
@@ -249,7 +253,7 @@ void Output::count(Fate fate) {
 bool Output::ready_for(GstBuffer* frame) {
   if (state_ == State::NoDevice) find_device();
   if (state_ == State::Renegotiating && Clock::now() >= deadline_) enter(State::Idle);
-  return state_ >= State::Idle && (!waits_for_host_ || host_.admit(frame));
+  return state_ >= State::Idle && (!waits_for_host_ || host_.admit(frame, *mode_));
 }
 
 Fate Output::deliver(GstBuffer* frame, Pacer* pacer) {
@@ -272,6 +276,7 @@ void Output::find_device() {
   // The caps may have been agreed with no device to ask.
   const bool suits = !mode_ || !gst_caps_is_empty(core_.caps(to_caps(*mode_).get()).get());
   enter(suits ? State::Idle : State::Renegotiating);
+  audience_.set_primed(false);
   gst_pad_push_event(element_->sinkpad, gst_event_new_reconfigure());
 }
 
@@ -282,7 +287,7 @@ OutputStream& Output::stream() {
     placement_ = settings.placement;
     if (!move_picture(core_, stream_->device())) enter(State::Idle);
   }
-  if (!stream_) start_stream(*mode_);
+  if (!stream_) start_stream(host_.choice() ? *host_.choice() : *mode_);
   return *stream_;
 }
 
@@ -314,18 +319,30 @@ std::unique_lock<std::mutex> Output::preempt() {
   return lock;
 }
 
-bool Output::host_started() {
-  const std::unique_lock lock = preempt();
-  if (state_ == State::NoDevice) throw Error::from_errno("starting the queue", ENODEV);
-  enter(State::Idle);
-  host_.start();
-  try {
-    if (mode_) adapting([&] { stream(); });  // or else the first frame will start it
+// The host waits until the queue has started, so that comes first.
+bool Output::host_started(const std::optional<HostMode>& chosen) {
+  const std::optional<VideoMode> choice = chosen ? video_mode_of(*chosen) : std::nullopt;
+  if (chosen && !choice) {
+    core_.reporter().warning({Fault::Format, "the USB host gets no picture",
+                              "GStreamer has no caps for its choice, " + fourcc_name(chosen->fourcc),
+                              "Make the gadget without that format"});
     return true;
-  } catch (const Preempted&) {
-    host_.stop();
-    return false;
   }
+  {
+    const std::unique_lock lock = preempt();
+    if (state_ == State::NoDevice) throw Error::from_errno("starting the queue", ENODEV);
+    enter(State::Idle);
+    host_.start(choice);
+    if (!choice && !mode_) return true;  // the first frame will start it
+    try {
+      adapting([&] { stream(); });
+    } catch (const Preempted&) {
+      host_.stop();
+      return false;
+    }
+  }
+  if (choice) host_.ask_for(*choice);
+  return true;
 }
 
 void Output::host_stopped() {
@@ -365,6 +382,7 @@ void Output::finish() {
 void Output::release() {
   const std::lock_guard lock(mutex_);
   core_.progress();
+  audience_.set_primed(false);
   if (stream_) recovering([&] { stream_->queue().flush(); });
 }
 

@@ -24,6 +24,8 @@ class Output final : private Audience::Listener {
 
   void start();
   void stop();
+  // The next change to PLAYING will take a frame.
+  void pause() { audience_.set_primed(false); }
 
   // From the streaming thread.
   void set_caps(GstCaps* caps);
@@ -79,7 +81,7 @@ class Output final : private Audience::Listener {
   std::shared_ptr<RecyclingAllocator> supply(PoolRequest request);
 
   // On the audience's thread.
-  bool host_started() override;
+  bool host_started(const std::optional<HostMode>& chosen) override;
   void host_stopped() override;
   void device_lost(const Error& error) override;
   std::shared_ptr<ProbedDevice> look_for_device() override;
@@ -105,9 +107,9 @@ class Output final : private Audience::Listener {
   Settings::Placement placement_;
   GstClockTime delay_ = 0;
   bool waits_for_host_ = false;  // the device is a USB gadget
-  HostStream host_{core_};
+  HostStream host_{element_->sinkpad, core_};
 
-  Audience audience_{core_, *this};  // last, so that its thread ends first
+  Audience audience_{element_, core_, *this};  // last, so that its thread ends first
 };
 
 }  // namespace v4l2dmabuf

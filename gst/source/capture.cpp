@@ -63,6 +63,7 @@ void Capture::start() {
   supervisor_.emplace(core_);
   lost_mode_.reset();
   may_use_pool_ = true;
+  demand_.reset();
   duration_ = pipeline_latency_ = 0;
   latency_ = VideoMode().usual_duration();
   enter(State::Negotiating);
@@ -147,7 +148,7 @@ void Capture::recover_from(const Error& error) {
 
 bool Capture::negotiate() {
   // A new tee branch or a wider filter is no reason to restart.
-  if (state_ == State::Streaming && suits_downstream()) return true;
+  if (state_ == State::Streaming && suits_downstream() && !is_outbid()) return true;
   try {
     if (state_ >= State::Negotiating) recovering([&] { set_mode(); });
   } catch (const Interrupted&) {
@@ -172,6 +173,13 @@ void Capture::take_times_from(const VideoMode& mode) {
 bool Capture::suits_downstream() {
   const Ref<GstCaps> common(gst_pad_peer_query_caps(element_->srcpad, negotiator_->caps()));
   return !gst_caps_is_empty(common.get());
+}
+
+// A peer may still take the present caps, and yet ask for others that the camera has.
+bool Capture::is_outbid() {
+  const Ref<GstCaps> wanted = caps_of_peer(element_->srcpad);
+  return !gst_caps_can_intersect(wanted.get(), negotiator_->caps()) &&
+         !gst_caps_is_empty(core_.caps(wanted.get()).get());
 }
 
 void Capture::set_mode() {
@@ -254,6 +262,11 @@ GstFlowReturn Capture::step(Ref<GstBuffer>& frame) {
 }
 
 GstFlowReturn Capture::keep_time() {
+  if (rests()) {
+    continuity_.stop();
+    continuity_.excuse();
+    return GST_FLOW_OK;
+  }
   const auto latency = static_cast<int64_t>(latency_.load());
   if (state_ == State::Off) return continuity_.fill(latency);
   if (stream_ && (playback_ != Playback::Playing || !stream_->has_buffers())) continuity_.excuse();
@@ -266,9 +279,14 @@ bool Capture::hides_frames() {
 }
 
 GstFlowReturn Capture::stay_off() {
-  if (gst_pad_needs_reconfigure(element_->srcpad)) return renegotiate();
-  if (const GstFlowReturn flow = keep_time(); flow != GST_FLOW_OK) return flow;
-  core_.sleep(kRetryInterval);
+  if (rests()) {
+    core_.progress();
+    core_.waiter().sleep(kRetryInterval);  // news of a reader ends this at once
+  } else {
+    if (gst_pad_needs_reconfigure(element_->srcpad)) return renegotiate();
+    if (const GstFlowReturn flow = keep_time(); flow != GST_FLOW_OK) return flow;
+    core_.sleep(kRetryInterval);
+  }
   if (wait_is_over()) enter(State::Negotiating);
   return GST_FLOW_OK;
 }
@@ -277,6 +295,8 @@ bool Capture::wait_is_over() {
   switch (awaited_) {
     case Awaited::Signal:
       return core_.device()->signal().present();
+    case Awaited::Reader:
+      return !demand_.is_absent();
     case Awaited::Device:
       break;
   }
@@ -295,6 +315,11 @@ GstFlowReturn Capture::capture(Ref<GstBuffer>& frame) {
   if (core_.current().picture != negotiator_->picture()) {
     if (core_.current().picture.restarts != negotiator_->picture().restarts) lost_mode_ = negotiator_->mode();
     enter(State::Negotiating);
+    return GST_FLOW_OK;
+  }
+  if (demand_.is_absent()) {
+    lost_mode_ = negotiator_->mode();
+    turn_off(Awaited::Reader);
     return GST_FLOW_OK;
   }
   // What was captured during a pause has no place in running time.

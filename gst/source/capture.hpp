@@ -4,6 +4,7 @@
 #include <gst/base/gstbasesrc.h>
 
 #include "source/continuity.hpp"
+#include "source/demand.hpp"
 #include "source/refused_starts.hpp"
 #include "source/supervisor.hpp"
 
@@ -18,6 +19,7 @@ class Capture {
   Capture(GstBaseSrc* element, GstDebugCategory* category, Negotiator::PrepareFormat prepare_format);
 
   [[nodiscard]] ElementCore& core() { return core_; }
+  [[nodiscard]] Demand& demand() { return demand_; }
 
   // From any thread.
   void set_playing(bool playing);
@@ -45,6 +47,7 @@ class Capture {
   enum class Awaited {
     Device,  // it is unplugged or has failed, and `reconnect` is set
     Signal,  // the receiver will not stream without one
+    Reader,  // `on-demand` is set
   };
   // Set by the application's thread. Resumed becomes Playing once the frames of the pause are dropped.
   enum class Playback { Paused, Resumed, Playing };
@@ -71,10 +74,13 @@ class Capture {
   void report_latency(GstClockTime latency);
   // True if the mode that is set is among downstream's caps.
   [[nodiscard]] bool suits_downstream();
+  [[nodiscard]] bool is_outbid();
+  [[nodiscard]] bool rests() const { return state_ == State::Off && awaited_ == Awaited::Reader; }
 
   GstBaseSrc* element_;
   ElementCore core_;
   Negotiator::PrepareFormat prepare_format_;
+  Demand demand_{element_->srcpad, core_};
   std::atomic<Playback> playback_ = Playback::Paused;
   std::atomic<GstClockTime> duration_ = 0, latency_ = VideoMode().usual_duration(), pipeline_latency_ = 0;
 

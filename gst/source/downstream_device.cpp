@@ -2,8 +2,7 @@
 
 #include <gst/base/gstbasetransform.h>
 
-#include <vector>
-
+#include "device/peers.hpp"
 #include "device/settings.hpp"
 
 namespace v4l2dmabuf {
@@ -28,28 +27,15 @@ bool carries(GstPad* pad, const VideoMode& mode) {
   return current && current->format == mode.format && current->size == mode.size;
 }
 
-void add_internal_links(GstPad* pad, std::vector<Ref<GstPad>>& pads) {
-  GstIterator* links = gst_pad_iterate_internal_links(pad);
-  if (links == nullptr) return;
-  const auto add = [](const GValue* link, gpointer list) {
-    static_cast<std::vector<Ref<GstPad>>*>(list)->emplace_back(GST_PAD_CAST(g_value_dup_object(link)));
-  };
-  gst_iterator_foreach(links, add, &pads);
-  gst_iterator_free(links);
-}
-
 Ref<GstElement> find_importer(GstPad* first, const VideoMode& mode) {
-  constexpr size_t kMostPads = 64;
-  std::vector<Ref<GstPad>> pads;
-  pads.emplace_back(GST_PAD_CAST(gst_object_ref(first)));
-  for (size_t i = 0; i < pads.size() && i < kMostPads; i++) {
-    const Ref<GstPad> peer(gst_pad_get_peer(pads[i].get()));
-    if (!peer || !carries(peer.get(), mode)) continue;
-    Ref<GstElement> element(gst_pad_get_parent_element(peer.get()));
-    if (element && importing_fd(element.get()) >= 0) return element;
-    add_internal_links(peer.get(), pads);
-  }
-  return nullptr;
+  Ref<GstElement> importer;
+  walk_from(first, [&](GstPad* pad, GstElement* element) {
+    if (importer || !carries(pad, mode)) return false;
+    if (element != nullptr && importing_fd(element) >= 0)
+      importer.reset(GST_ELEMENT_CAST(gst_object_ref(element)));
+    return true;
+  });
+  return importer;
 }
 
 }  // namespace

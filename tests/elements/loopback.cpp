@@ -145,4 +145,101 @@ CASES(listing_devices_and_opening_the_elements_disturb_no_other_stream, 2) {
   await_more();
 }
 
+std::string feeding(const std::string& size) {
+  return text("video/x-raw,format=GRAY8,pixel-aspect-ratio=1/1,", size);
+}
+
+CASES(a_scaler_keeps_the_size_that_readers_have_when_its_input_changes, 2) {
+  load(variant);
+  Pipeline writer(text("videotestsrc is-live=true pattern=black ! capsfilter name=filter caps=",
+                       feeding("width=64,height=48"), " ! videoscale ! v4l2dmabufsink ", kOnLoopback));
+  writer.play().await_frames("sink", 2);
+  Viewer reader({V4L2_PIX_FMT_GREY, 64, 48}, 0, kLoopback);
+  // The second is so little smaller that it could pass for a driver's padding.
+  for (const auto& [size, pattern] :
+       {std::pair{"width=128,height=96", "white"}, {"width=56,height=42", "black"}}) {
+    writer.set("filter", "caps", feeding(size));
+    writer.await_frames("sink", 3);
+    writer.set("videotestsrc0", "pattern", pattern);
+    writer.await("the whole picture", [&, bright = pattern[0] == 'w'] {
+      const Pixels seen = reader.next().pixels;
+      return seen.size() == 64 * 48 &&
+             std::ranges::all_of(seen, [&](uint8_t y) { return (y > 200) == bright; });
+    });
+  }
+  writer.take(GST_MESSAGE_WARNING);
+}
+
+CASES(a_size_that_readers_cannot_follow_is_refused, 2) {
+  load(variant);
+  Feeder sink(kOnLoopback);
+  CHECK_EQ(sink.push(Picture("GRAY8", 64, 48)), GST_FLOW_OK);
+  CHECK_EQ(sink.warning().copy_reason, "no-import");
+  const Viewer reader({V4L2_PIX_FMT_GREY, 64, 48}, 0, kLoopback);
+  CHECK(!sink.set_caps(Picture("GRAY8", 56, 42).caps()));
+}
+
+CASE(a_scaler_adds_borders_rather_than_stretch_the_picture) {
+  load(0);
+  Pipeline writer(text("videotestsrc is-live=true pattern=white ! ", feeding("width=64,height=48"),
+                       " ! videoscale ! video/x-raw,width=128,height=72 ! v4l2dmabufsink ", kOnLoopback));
+  writer.play().await_frames("sink", 2);
+  const Pixels seen = Viewer({V4L2_PIX_FMT_GREY, 128, 72}, 0, kLoopback).next().pixels;
+  CHECK(seen[8] < 50 && seen[64] > 200 && seen[120] < 50);
+}
+
+CASES(readers_get_the_monotonic_time_whenever_the_writer_started, 2) {
+  load(variant);
+  Pipeline writer(writing("white"));
+  writer.play().await_frames("sink", 2);
+  Viewer reader({V4L2_PIX_FMT_GREY, 64, 48}, 0, kLoopback);
+  const int64_t start = g_get_monotonic_time() * 1000;
+  for (int i = 0; i < 4; i++) reader.next();
+  const int64_t stamp = reader.next().time;
+  CHECK(stamp >= start && stamp <= g_get_monotonic_time() * 1000);
+}
+
+// Version 0.12.7 answers each request by resetting every buffer, and 0.15 needs one to let another reader in.
+CASES(a_reader_that_leaves_asks_no_more_of_the_driver_than_it_must, 2) {
+  load(variant);
+  Pipeline writer(writing("white"));
+  writer.play().await_frames("sink", 2);
+  Pipeline reader(capturing(kOnLoopback));
+  reader.play().pull();
+  reader.take(GST_MESSAGE_WARNING);
+  const Quirk requests(kLoopback, VIDIOC_REQBUFS);
+  reader.set_state(GST_STATE_READY);
+  CHECK_EQ(requests.calls(), variant == 0 ? 1 : 0);
+  CHECK(Viewer({V4L2_PIX_FMT_GREY, 64, 48}, 0, kLoopback).next().pixels[0] > 200);
+}
+
+CASES(on_demand_the_camera_is_on_only_while_a_virtual_one_is_read, full_run() ? 2 : 1) {
+  load(2 - variant * 2);
+  const UsbCamera camera;
+  Pipeline pipeline(text("v4l2dmabufsrc on-demand=true ", camera.device(),
+                         " ! video/x-raw,width=320 ! tee name=t ", "! queue ! v4l2dmabufsink ", kOnLoopback,
+                         " t. ! queue ! fakesink"));
+  pipeline.play().await("the camera to stop", [&] { return camera.count("stop") == 1; });
+  const int64_t start = g_get_monotonic_time() * 1000;
+  {
+    Viewer reader({}, 0, kLoopback);
+    CHECK_HAS(pipeline.await_message("v4l2dmabuf-reader-started").fields, "width\\=\\(int\\)320");
+    pipeline.await("a new frame", [&] { return reader.next().time > start; });
+    CHECK_EQ(reader.next().pixels[120 * 640], 180);
+  }
+  pipeline.await_message("v4l2dmabuf-reader-stopped");
+  pipeline.await("the camera to stop again", [&] { return camera.count("stop") == 2; });
+  CHECK_EQ(camera.count("start"), 2);
+  CHECK_EQ(pipeline.warning().copy_reason, "no-import");
+}
+
+CASE(on_demand_says_once_that_a_driver_cannot_tell_and_keeps_running) {
+  plug_in();
+  plug_in_loopback("", true);
+  Pipeline pipeline("v4l2dmabufsrc on-demand=true ! v4l2dmabufsink " + kOnLoopback);
+  CHECK_EQ(pipeline.play().warning().copy_reason, "no-import");
+  CHECK_HAS(pipeline.warning().text, "cannot tell");
+  pipeline.await_frames("sink", 20);
+}
+
 }  // namespace test::loopback

@@ -8,7 +8,7 @@ element_suites = [
 ]
 
 # A late frame would change what these count, so their guest's clock counts instructions and ignores the host's load.
-timed_suites = ['gadget', 'outages', 'recordings', 'pacing', 'coherence', 'boards', 'board_sharing', 'board_sweep', 'board_vendors', 'webcam_modes']
+timed_suites = ['gadget', 'gadget_recovery', 'outages', 'recordings', 'pacing', 'coherence', 'boards', 'board_sharing', 'board_sweep', 'board_vendors', 'webcam_modes']
 
 element_sources = []
 foreach suite : element_suites + timed_suites

@@ -42,6 +42,7 @@ Report read_report(GstMessage* message) {
     gst_message_parse_info(message, &hint, nullptr);
     report.text = hint->message;
   }
+  if (report.type == GST_MESSAGE_ELEMENT) report.fields = to_string(details);
   if (report.type == GST_MESSAGE_QOS) report.text = to_string(details);
   if (report.type == GST_MESSAGE_ERROR || report.type == GST_MESSAGE_WARNING) {
     const bool fatal = report.type == GST_MESSAGE_ERROR;

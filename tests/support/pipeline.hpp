@@ -21,7 +21,8 @@ struct IoStats {
 struct Report {
   GstMessageType type = GST_MESSAGE_UNKNOWN;
   std::string element;
-  std::string text;  // an element message's name
+  std::string text;    // an element message's name
+  std::string fields;  // and its whole structure
   std::string fault, device, copy_reason;
   int code = 0;
   bool claimed = false;

@@ -1,5 +1,5 @@
 unit_suites = ['planner', 'format_table', 'tiles', 'timeline', 'buffer_cache', 'surface', 'layers', 'pace',
-  'media_shapes', 'media_random', 'jpeg', 'edid']
+  'media_shapes', 'media_random', 'host_requests', 'jpeg', 'edid']
 
 unit_sources = []
 foreach suite : unit_suites
