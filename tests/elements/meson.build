@@ -8,7 +8,10 @@ element_suites = [
 ]
 
 # A late frame would change what these count, so their guest's clock counts instructions and ignores the host's load.
-timed_suites = ['gadget', 'gadget_recovery', 'outages', 'recordings', 'pacing', 'coherence', 'boards', 'board_sharing', 'board_sweep', 'board_vendors', 'webcam_modes']
+timed_suites = [
+  'outages', 'recordings', 'pacing', 'coherence', 'boards', 'board_sharing', 'board_sweep', 'board_vendors',
+  'webcam_modes', 'gadget_recovery', 'gadget',
+]
 
 element_sources = []
 foreach suite : element_suites + timed_suites
@@ -24,7 +27,8 @@ element_tests = executable('element-tests', element_sources, guest_support,
   override_options: ['optimization=0'])
 
 element_env = {'GST_PLUGIN_PATH': plugin_build_dir, 'V4L2DMABUF_EXAMPLES': examples_build_dir,
-  'V4L2DMABUF_USB_CAMERA': usb_camera.full_path(), 'V4L2DMABUF_OWN_GUEST': ' '.join(timed_suites)}
+  'V4L2DMABUF_USB_CAMERA': usb_camera.full_path(), 'V4L2DMABUF_TIMED': ' '.join(timed_suites)}
+timed_env = element_env + {'CPUS': '1', 'QEMU_ARGS': '-icount shift=0,sleep=off'}
 element_needs = [plugin, examples, usb_camera]
 
 # A whole run shares the cases out among a few guests with one processor each, which costs the least.
@@ -32,16 +36,18 @@ foreach part : ['1', '2', '3', '4']
   test('part-' + part, in_guest, args: [element_tests, part + '/4'], suite: 'elements', timeout: 900,
     env: element_env + {'CPUS': '1'}, depends: element_needs)
 endforeach
+foreach part : ['1', '2']
+  test('timed-part-' + part, in_guest, args: [element_tests, part + '/2', 'timed'], suite: 'elements', timeout: 1800,
+    env: timed_env + {'LIMIT': '5400'}, depends: element_needs)
+endforeach
 
 foreach suite : element_suites
   test(suite, in_guest, args: [element_tests, suite], suite: 'alone', timeout: 900,
     env: element_env, depends: element_needs)
 endforeach
 foreach suite : timed_suites
-  foreach name, kind : {suite: 'alone', 'part-' + suite: 'elements'}
-    test(name, in_guest, args: [element_tests, suite], suite: kind, timeout: 900,
-      env: element_env + {'CPUS': '1', 'QEMU_ARGS': '-icount shift=0,sleep=off'}, depends: element_needs)
-  endforeach
+  test(suite, in_guest, args: [element_tests, suite], suite: 'alone', timeout: 900,
+    env: timed_env, depends: element_needs)
 endforeach
 if meson.version().version_compare('>= 0.57')
   if not meson.is_subproject()

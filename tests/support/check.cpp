@@ -115,15 +115,17 @@ extern "C" int __lsan_is_turned_off() {
   return test::leaks_ignored ? 1 : 0;
 }
 
-static bool has_own_guest(const std::string& suite) {
-  const char* suites = g_getenv("V4L2DMABUF_OWN_GUEST");
+static bool is_timed(const std::string& suite) {
+  const char* suites = g_getenv("V4L2DMABUF_TIMED");
   return suites != nullptr && test::text(" ", suites, " ").find(" " + suite + " ") != std::string::npos;
 }
 
-// Usage: PROGRAM SUITE, or PROGRAM K/N for every Nth case of all suites, starting with the Kth.
+// Usage: PROGRAM SUITE, or PROGRAM K/N [timed] for every Nth case, starting with the Kth, of the suites that
+// need no counting clock, or of those that do.
 int main(int argc, char** argv) {
   gst_check_init(&argc, &argv);
   const char* name = argc > 1 ? argv[1] : "";
+  const bool timed = argc > 2 || is_timed(name);
   // Loaded once here, rather than in the process of each case.
   for (const char* factory : {"v4l2dmabufsrc", "v4l2dmabufsink", "appsink", "queue"}) {
     if (GstElement* element = gst_element_factory_make(factory, nullptr)) gst_object_unref(element);
@@ -132,7 +134,7 @@ int main(int argc, char** argv) {
   TCase* group = tcase_create(name);
   suite_add_tcase(suite, group);
   // A clock that counts instructions skips the waits, so its minutes pass quickly.
-  tcase_set_timeout(group, has_own_guest(name) ? 3600 : 240);
+  tcase_set_timeout(group, timed ? 3600 : 240);
   int part = 0;
   int parts = 0;
   const bool shared_out = sscanf(name, "%d/%d", &part, &parts) == 2 && parts > 0;
@@ -141,7 +143,8 @@ int main(int argc, char** argv) {
   bool known = false;
   for (const test::Case& one : test::all_cases()) {
     for (int number = first; number < first + one.variants; number++) {
-      if (shared_out ? has_own_guest(one.suite) || count++ % parts + 1 != part : one.suite != name) continue;
+      if (shared_out ? is_timed(one.suite) != timed || count++ % parts + 1 != part : one.suite != name)
+        continue;
       __gst_tcase_add_test(group, test::run_case, one.name, 0, 0, number, number + 1);
       known = true;
     }
