@@ -66,7 +66,7 @@ MediaPipeline::MediaPipeline(const VideoDevice& node, std::unique_ptr<media::Ope
     LOG_INFO(node.log(), obstacle_->what());
     return;
   }
-  sensor_rate_.emplace(*sensor, path_.sensor().source);
+  sensor_rate_.emplace(*sensor, path_.sensor().source, sensor_name_);
   modes_.emplace(*graph_, path_, node_, *sensor_rate_, bridge_ != nullptr);
 }
 

@@ -58,8 +58,11 @@ struct SensorRate::Timing {
 // Where a driver has both, one of the two is decoration. ov5640's interval sets its clock on a parallel bus,
 // where it leaves the blanking controls stale, and changes nothing on CSI-2. Rockchip's sensors have an
 // interval that cannot be set, and count their blanking in units of their own.
-SensorRate::SensorRate(Subdevice& sensor, Port source)
-    : sensor_(sensor), source_(source), has_interval_(interval().has_value()) {
+SensorRate::SensorRate(Subdevice& sensor, Port source, const std::string& name)
+    : sensor_(sensor),
+      source_(source),
+      habits_(Habits::of(name.substr(0, name.find(' ')))),
+      has_interval_(interval().has_value()) {
   // No pad has this number, so the call sets nothing, and shows only whether the driver knows it.
   auto probe = pad_request<v4l2_subdev_frame_interval>(UINT16_MAX, 0);
   by_blanking_ = find_control(sensor, V4L2_CID_VBLANK) &&
@@ -75,7 +78,10 @@ std::optional<SensorRate::Timing> SensorRate::timing() const {
   const auto down = get_control(sensor_, V4L2_CID_VBLANK);
   const int64_t pixels = pixel_rate(sensor_);
   if (!format || !across || !down || pixels <= 0) return std::nullopt;
-  const int64_t line = int64_t{std::min(format->size.width, kMaxDimension)} + *across;
+  const auto whole = habits_.has(Habit::BlanksFullWidth)
+                         ? sensor_.active().selection(source_, V4L2_SEL_TGT_CROP_BOUNDS)
+                         : std::nullopt;
+  const int64_t line = int64_t{std::min((whole ? whole->size : format->size).width, kMaxDimension)} + *across;
   if (line <= 0) return std::nullopt;
   return Timing{pixels, line, std::min(format->size.height, kMaxDimension), *down, *control};
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include "media/subdevice.hpp"
+#include "v4l2/habits.hpp"
 
 namespace v4l2dmabuf::media {
 
@@ -13,7 +14,7 @@ class SensorRate {
     std::optional<int32_t> blanking, exposure;
   };
 
-  SensorRate(Subdevice& sensor, Port source);
+  SensorRate(Subdevice& sensor, Port source, const std::string& name);
 
   // Empty if the driver does not say.
   [[nodiscard]] std::optional<Fraction> get() const;
@@ -43,6 +44,7 @@ class SensorRate {
 
   Subdevice& sensor_;
   Port source_;
+  Habits habits_;
   bool has_interval_ = false;
   bool by_blanking_ = false;
 };

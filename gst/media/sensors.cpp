@@ -99,7 +99,10 @@ std::optional<Fraction> rate_of_sensor(const VideoDevice& node) {
     const auto open = media::OpenGraph::of(node);
     const auto path = open ? media::linked_path(open->graph(), media::node_number(node), "") : std::nullopt;
     media::Subdevice* sensor = path ? open->subdevice(path->sensor().entity) : nullptr;
-    if (sensor != nullptr) return media::SensorRate(*sensor, path->sensor().source).get();
+    if (sensor != nullptr)
+      return media::SensorRate(*sensor, path->sensor().source,
+                               open->graph().entities[path->sensor().entity].name)
+          .get();
   } catch (const Error& error) {
     LOG_DEBUG(node.log(), error.what());
   }

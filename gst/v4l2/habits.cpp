@@ -6,7 +6,7 @@ namespace v4l2dmabuf {
 namespace {
 
 struct KnownHabit {
-  std::string_view driver;  // as VIDIOC_QUERYCAP names it
+  std::string_view driver;  // as VIDIOC_QUERYCAP names it, or the first word of a sensor's name
   Habit habit;
 };
 
@@ -45,6 +45,9 @@ constexpr auto kKnownHabits = std::to_array<KnownHabit>({
 
     // rdiN gets channel N, yet every pad shows the sensor's format.
     {"qcom-camss", Habit::PadsAreChannels},
+
+    // A sensor. It sets the control once, and its rows take as long when it bins or crops.
+    {"imx296", Habit::BlanksFullWidth},
 });
 
 }  // namespace
