@@ -214,7 +214,8 @@ void OpenGraph::read_neighbours(const Path& path) {
     Entity& entity = graph_.entities[i];
     entity.format.reset();
     entity.busy = entity.yields = false;
-    if (nodes.contains(i) && entity.interface == Interface::Video) read_neighbour(entity, i == path.node);
+    if (nodes.contains(i) && entity.interface == Interface::Video && !no_cameras_.contains(entity.id))
+      read_neighbour(entity, i == path.node);
   }
 }
 
@@ -233,6 +234,7 @@ void OpenGraph::read_neighbour(Entity& entity, bool own) {
     entity.format = get_format(node);
   } catch (const Error& error) {
     // Nodes for statistics and embedded data end here too.
+    if (error.fault() == Fault::WrongDevice) no_cameras_.insert(entity.id);
     LOG_DEBUG(device_.log(), "leaving out '", entity.name, "': ", error.what());
   }
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <memory>
+#include <set>
 
 #include "media/media_device.hpp"
 #include "media/paths.hpp"
@@ -45,6 +46,7 @@ class OpenGraph {
   std::map<size_t, std::unique_ptr<Subdevice>> subdevices_;
   std::map<size_t, Error> failures_;
   std::vector<Hop> outdated_;
+  std::set<uint32_t> no_cameras_;  // the ids of video nodes that capture no video
 };
 
 }  // namespace v4l2dmabuf::media

@@ -17,6 +17,7 @@ class PathModes {
   void refresh();
   // Call when the settings may have changed.
   void forget();
+  void forget_rates() { rates_.clear(); }
 
   const std::vector<Offer>& offers();
   std::vector<SizeRange> sizes(uint32_t fourcc);

@@ -141,7 +141,7 @@ void MediaPipeline::set_rate(Fraction rate) {
   const auto turn = turns_->take(nullptr);
   const std::lock_guard lock(mutex_);
   graph_->read_neighbours(path_);
-  modes_->forget();
+  modes_->forget_rates();
   if (!feeds_busy_node(graph_->graph(), path_.sensor())) {
     if (pending_) pending_->save_rate();
     return sensor_rate_->set(rate);

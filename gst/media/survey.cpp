@@ -148,8 +148,10 @@ class ConversionSurvey {
     if (scales_ || (*follows_ && derived->size == input.size)) {
       // rp1-cfe lists no codes, but can widen samples to 16 bits.
       codes.insert(codes.end(), {derived->code, widened(input.code)});
-      for (const uint32_t code : converts_ ? pads_.codes(route_.source) : std::vector<uint32_t>())
-        codes.push_back(code);
+      // The list may depend on the input, but no further than on whether that is finished video.
+      const auto [listed, is_new] = listed_.insert({scalable(input.code), {}});
+      if (is_new && converts_) listed->second = pads_.codes(route_.source);
+      codes.insert(codes.end(), listed->second.begin(), listed->second.end());
     }
     std::vector<std::pair<uint32_t, Size>> found;
     std::set<uint32_t> tried{0};
@@ -196,6 +198,7 @@ class ConversionSurvey {
   bool converts_;                // dcmipp's bus interface grants every code that it lists, whatever it gets
   std::optional<bool> follows_;  // its output has the size of its input
   Limits limits_;
+  std::map<bool, std::vector<uint32_t>> listed_;
   std::map<std::array<uint32_t, 3>, Resizing> resizings_;
 };
 
