@@ -1,7 +1,8 @@
 #include "source/frame_skipper.hpp"
 
+#include <algorithm>
 #include <cmath>
-#include <utility>
+#include <vector>
 
 #include "format/caps_match.hpp"
 
@@ -17,17 +18,24 @@ FrameSkipper::FrameSkipper(std::optional<Fraction> rate, std::optional<Fraction>
   if (may_speed_up) period_ = GST_SECOND / rate->value();
 }
 
+// Stamps jitter with the interrupt, and frames get lost, so only the median of several gaps counts.
+double FrameSkipper::share_by_stamps(int64_t stamp) {
+  constexpr size_t kGaps = 7;
+  gaps_.push_back(static_cast<double>(stamp - *last_) / period_);
+  if (gaps_.size() > kGaps) gaps_.pop_front();
+  std::vector<double> sorted(gaps_.begin(), gaps_.end());
+  std::ranges::sort(sorted);
+  const double gap = sorted[sorted.size() / 2];
+  if (gaps_.size() < kGaps || gap <= 0 || gap > share_ * 0.95) return share_;
+  const double every = std::round(1 / gap);
+  return std::abs(every * gap - 1) < 0.01 ? 1 / every : gap;
+}
+
 bool FrameSkipper::skips(int64_t stamp) {
   constexpr double kRounding = 1e-9;
-  // Stamps jitter with the interrupt, so only a frame that is well ahead of its time counts as less than its
-  // share.
-  constexpr double kEarly = 0.9;
-  const std::optional<int64_t> before = std::exchange(last_, stamp);
-  if (!before) return false;
-  const double measured = period_ > 0 ? static_cast<double>(stamp - *before) / period_ : share_;
-  const bool early = measured > 0 && measured < share_ * kEarly;
-  credit_ += early ? measured : share_;
-  if (credit_ < 1 - (early ? measured / 2 : kRounding)) return true;
+  credit_ += !last_ ? 1 : period_ > 0 ? share_by_stamps(stamp) : share_;
+  last_ = stamp;
+  if (credit_ < 1 - kRounding) return true;
   credit_ -= 1;
   return false;
 }

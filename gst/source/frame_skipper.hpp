@@ -1,6 +1,7 @@
 // Makes a rate below the device's by leaving frames out. Pure.
 #pragma once
 
+#include <deque>
 #include <optional>
 
 #include "format/caps.hpp"
@@ -16,10 +17,13 @@ class FrameSkipper {
   bool skips(int64_t stamp);
 
  private:
+  [[nodiscard]] double share_by_stamps(int64_t stamp);
+
   double share_ = 1;   // of the device's frames that are kept
   double period_ = 0;  // of the kept ones, if the stamps are to be watched
-  double credit_ = 0;
+  double credit_ = 0;  // a frame is kept when this reaches 1
   std::optional<int64_t> last_;
+  std::deque<double> gaps_;  // between the last few stamps, in periods
 };
 
 }  // namespace v4l2dmabuf

@@ -1,6 +1,7 @@
-// The three pure judges of time: the source's backlog and latency, and the sink's lateness.
+// The pure judges of time: the source's backlog, latency and skipping, and the sink's lateness.
 #include "sink/lateness.hpp"
 #include "source/backlog.hpp"
+#include "source/frame_skipper.hpp"
 #include "source/latency.hpp"
 #include "support/check.hpp"
 
@@ -86,6 +87,25 @@ CASE(only_a_delay_that_keeps_growing_is_a_backlog) {
   CHECK_EQ(first_backlog(stall, [](int frame) { return std::max(150 - frame % 50 * 15, 10) * kMs; }), 0);
   Lateness growing;
   CHECK_EQ(first_backlog(growing, [](int frame) { return frame * 4 * kMs; }), 32);
+}
+
+// An 'x' for each frame that is kept, of frames that come these many milliseconds apart.
+std::string kept(FrameSkipper skipper, const std::vector<int>& gaps) {
+  std::string pattern;
+  int64_t stamp = 0;
+  for (const int gap : gaps) pattern += skipper.skips(stamp += gap * kMs) ? '.' : 'x';
+  return pattern;
+}
+
+CASE(frames_are_skipped_evenly_and_for_no_jitter_but_for_a_sensor_that_has_sped_up) {
+  const Fraction rate{25, 1};
+  CHECK_EQ(kept({Fraction{20, 1}, Fraction{30, 1}, false}, std::vector(7, 33)), "x.xx.xx");
+  CHECK_EQ(kept({rate, rate, true}, {40, 40, 40, 40, 40, 40, 40, 70, 10, 40, 46, 34, 80, 40}),
+           "xxxxxxxxxxxxxx");
+  std::vector gaps(8, 40);
+  gaps.resize(20, 20);
+  CHECK_EQ(kept({rate, rate, true}, gaps), "xxxxxxxxxxx.x.x.x.x.");
+  CHECK_EQ(kept({rate, rate, false}, gaps), std::string(20, 'x'));
 }
 
 }  // namespace test::pace
