@@ -17,6 +17,18 @@ void Continuity::stop() {
   excuse();
 }
 
+void Continuity::note(GstBuffer* frame) {
+  placeholder_->note(frame);
+  const GstClockTime before = std::exchange(last_pts_, GST_BUFFER_PTS(frame));
+  if (before < last_pts_) interval_ = std::max(GST_CLOCK_DIFF(before, last_pts_), interval_ / 2);
+}
+
+void Continuity::leave_stream(bool orphans) {
+  placeholder_->leave_stream(orphans);
+  last_pts_ = GST_CLOCK_TIME_NONE;
+  interval_ = 0;
+}
+
 bool Continuity::downstream_takes_caps() const {
   const Ref<GstCaps> caps(gst_pad_get_current_caps(element_->srcpad));
   return caps && gst_pad_peer_query_accept_caps(element_->srcpad, caps.get());
@@ -60,10 +72,13 @@ GstFlowReturn Continuity::fill(int64_t latency) {
 // The clock starts at the first call, which comes within one of the waiter's heartbeats.
 GstFlowReturn Continuity::fill_if_overdue(int64_t latency) {
   using std::chrono_literals::operator""ms;
+  const PlaceholderKind kind = core_.current().placeholder;
   // A GAP event before the first frame makes a decoder guess its caps, so an ordinary start must have none.
-  const bool starting = core_.stats().frames == 0 && core_.current().placeholder == PlaceholderKind::None;
+  const bool starting = core_.stats().frames < 2 && kind == PlaceholderKind::None;
+  // A mixer shows its background for a GAP event. Like black, that would flash between long exposures.
+  const int64_t usual = kind == PlaceholderKind::LastFrame ? latency : std::max(latency, interval_);
   const auto patience = std::max<Clock::duration>(starting ? 3000ms : kRetryInterval - 10ms,
-                                                  std::chrono::nanoseconds(2 * latency));
+                                                  std::chrono::nanoseconds(2 * usual));
   const Deadline now = Clock::now();
   waiting_since_ = std::min(waiting_since_, now);
   return filler_.running() || now - waiting_since_ >= patience ? fill(latency) : GST_FLOW_OK;

@@ -46,10 +46,10 @@ class Continuity {
   void stop();
 
   // These two are for each frame of the camera: while its stream still runs, and just before it is pushed.
-  void note(GstBuffer* frame) { placeholder_->note(frame); }
+  void note(GstBuffer* frame);
   void hand_over(GstBuffer* frame) { filler_.hand_over(frame); }
   // `orphans` says that the stream's dma-bufs stand in nobody's way once it has ended.
-  void leave_stream(bool orphans) { placeholder_->leave_stream(orphans); }
+  void leave_stream(bool orphans);
 
  private:
   bool announce(const VideoMode& mode, GstCaps* caps);
@@ -62,6 +62,8 @@ class Continuity {
   bool standing_in_ = false;
   bool caps_outdated_ = false;
   Deadline waiting_since_ = kNever;
+  GstClockTime last_pts_ = GST_CLOCK_TIME_NONE;
+  int64_t interval_ = 0;  // the longest recent one between the frames of this stream
 };
 
 }  // namespace v4l2dmabuf

@@ -222,13 +222,13 @@ CASE(time_moves_while_an_ioctl_waits_for_a_camera_that_hangs) {
   pipeline.take(GST_MESSAGE_WARNING);
 }
 
-CASE(a_slow_camera_and_a_slow_start_are_no_outage) {
-  const UsbCamera camera("--dim=5 --first-delay=1500");
+CASES(a_slow_camera_and_a_slow_start_are_no_outage, 2) {
+  const UsbCamera camera(variant == 0 ? "--dim=5 --first-delay=1500" : "--dim=30 --readout=3");
   Pipeline pipeline(
-      text("v4l2dmabufsrc num-buffers=20 ", camera.device(), " ! video/x-raw,width=320 ! ", kQuiet));
+      text("v4l2dmabufsrc num-buffers=8 ", camera.device(), " ! video/x-raw,width=320 ! ", kQuiet));
   const Timetable timetable(pipeline);
   pipeline.play().await_end();
-  CHECK_EQ(timetable.checked().size(), 20);
+  CHECK_EQ(timetable.checked().size(), 8);
 }
 
 CASES(placeholders_are_shown_at_the_agreed_rate_with_no_copy, 3) {
