@@ -27,10 +27,17 @@ Error not_set(const std::string& name, const std::string& cause, const std::stri
 
 }  // namespace
 
+std::vector<const Device*> in_order_for(uint32_t id, std::vector<const Device*> devices) {
+  // A flip in the receiver, as imx8-isi has, would change the order of Bayer's colours with nothing to say
+  // so.
+  if (id == V4L2_CID_HFLIP || id == V4L2_CID_VFLIP) std::ranges::rotate(devices, devices.begin() + 1);
+  return devices;
+}
+
 std::optional<ControlRequest::Finder::Found> ControlRequest::Finder::find(const Key& key) {
   const std::string name = name_of(key);
   const auto id = key.index() == 0 ? std::get<uint32_t>(key) : control_id(name);
-  for (const Device* device : devices_) {
+  for (const Device* device : in_order_for(id.value_or(0), devices_)) {
     if (const auto control = id ? find_control(*device, *id) : std::nullopt) return Found{device, *control};
   }
   const auto named = std::ranges::find(all(), name, name_of_found);
@@ -42,8 +49,13 @@ const std::vector<ControlRequest::Finder::Found>& ControlRequest::Finder::all() 
   all_.emplace();
   for (const Device* device : devices_) {
     for (const Control& control : list_controls(*device)) {
-      if (std::ranges::count(*all_, control_name(control.label), name_of_found) == 0)
+      const auto known = std::ranges::find(*all_, control_name(control.label), name_of_found);
+      if (known == all_->end()) {
         all_->emplace_back(device, control);
+      } else if (known->first == devices_.front() &&
+                 in_order_for(control.id, devices_).front() != known->first) {
+        *known = {device, control};
+      }
     }
   }
   return *all_;

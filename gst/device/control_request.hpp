@@ -5,6 +5,10 @@
 
 namespace v4l2dmabuf {
 
+// Takes a node and then its subdevices, and gives the order in which they get the chance to have this
+// control.
+std::vector<const Device*> in_order_for(uint32_t id, std::vector<const Device*> devices);
+
 class ControlRequest {
  public:
   // An id from a property or an interface, or a field's name in extra-controls.
@@ -18,7 +22,7 @@ class ControlRequest {
     explicit Finder(std::vector<const Device*> devices) : devices_(std::move(devices)) {}
 
     [[nodiscard]] std::optional<Found> find(const Key& key);
-    // Of controls that share a name, only the first.
+    // Of controls that share a name, only the one that find() gives.
     const std::vector<Found>& all();
 
    private:

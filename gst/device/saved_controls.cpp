@@ -208,7 +208,7 @@ std::optional<int32_t> SavedControls::get(uint32_t id) const {
     if (waits && number != nullptr) return static_cast<int32_t>(*number);
   }
   if (!open) return std::nullopt;
-  for (const Device* device : open->with_subdevices()) {
+  for (const Device* device : in_order_for(id, open->with_subdevices())) {
     if (const auto value = get_control(*device, id)) return value;
   }
   return std::nullopt;
