@@ -367,9 +367,9 @@ std::shared_ptr<ProbedDevice> Output::look_for_device() {
 
 // A queued frame goes out at the device's next refresh. A delay that the user has set stays.
 void Output::report_delay(const VideoDevice& device) {
-  const Fraction rate = device.has(Habit::DeliversAtOnce) ? Fraction{} : get_rate(device);
+  const auto rate = device.has(Habit::DeliversAtOnce) ? std::nullopt : get_rate(device);
   if (gst_base_sink_get_render_delay(element_) != delay_) return;
-  delay_ = rate ? gst_util_uint64_scale_int(GST_SECOND, rate.den, rate.num) : 0;
+  delay_ = rate ? gst_util_uint64_scale_int(GST_SECOND, rate->den, rate->num) : 0;
   gst_base_sink_set_render_delay(element_, delay_);
 }
 

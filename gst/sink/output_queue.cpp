@@ -237,8 +237,8 @@ bool OutputQueue::await_one() {
 void OutputQueue::drain() {
   if (queued() == 0) return;
   // Many devices keep showing the last frame and never return it, so that one gets two frame times.
-  const Fraction rate = get_rate(device_);
-  const std::chrono::duration<double> last(2 / std::clamp(rate ? rate.value() : 25, 2.0, 120.0));
+  const Fraction rate = get_rate(device_).value_or(Fraction{25, 1});
+  const std::chrono::duration<double> last(2 / std::clamp(rate.value(), 2.0, 120.0));
   while (queued() > 1 && await_one()) {
   }
   const auto patience = std::chrono::ceil<Clock::duration>(last);

@@ -139,7 +139,7 @@ std::optional<Fraction> ModeSetter::set_rate(const DeviceMode& set, std::optiona
     if (const auto rate = media->rate()) return rate;
   }
   // Some cameras send nothing until they get S_PARM, even at an unchanged rate.
-  if (const auto rate = v4l2dmabuf::set_rate(*device_, wanted.value_or(Fraction{})).if_known())
+  if (const auto rate = v4l2dmabuf::set_rate(*device_, wanted))
     return signal_.digital() ? nominal_rate(*rate) : rate;
   if (signal_.digital()) return signal_.rate().if_known();
   // With no way to choose, a driver runs as its sensor does, or else at the first rate that it lists.
@@ -209,7 +209,7 @@ bool ModeSetter::fit(DeviceMode& set, const FormatConfig& config) const {
     set.request = {};
     return false;
   }
-  v4l2dmabuf::set_rate(*device_, set.mode.rate);  // S_FMT resets it on USB cameras
+  v4l2dmabuf::set_rate(*device_, set.mode.rate.if_known());  // S_FMT resets it on USB cameras
   return true;
 }
 

@@ -1,6 +1,7 @@
 #include "source/negotiator.hpp"
 
 #include <algorithm>
+#include <cmath>
 
 #include "format/caps_match.hpp"
 #include "v4l2/text.hpp"
@@ -100,8 +101,8 @@ CurrentMode Negotiator::current_mode() const {
   }
   if (const auto size = media != nullptr ? media->usual_size() : std::nullopt) return {{.size = *size}};
   const Format format = get_format(device()).value_or(Format{.size = {640, 480}, .colour = {}});
-  VideoMode mode{.format = format_of_fourcc(format.fourcc), .size = format.size, .rate = get_rate(device())};
-  if (signal().digital()) mode.rate = nominal_rate(mode.rate);
+  VideoMode mode{.format = format_of_fourcc(format.fourcc), .size = format.size};
+  if (const auto rate = get_rate(device())) mode.rate = signal().digital() ? nominal_rate(*rate) : *rate;
   mode.field = format.field;
   if (format.field == V4L2_FIELD_ALTERNATE) mode.size.height *= 2;
   return {mode};

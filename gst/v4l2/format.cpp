@@ -76,13 +76,13 @@ std::optional<Rect> exchange_selection(const VideoDevice& device, unsigned long 
 }
 
 // G_PARM and S_PARM may be missing, refuse or return zeros. None of that stops a stream.
-Fraction exchange_rate(const VideoDevice& device, unsigned long request, Fraction rate) {
+std::optional<Fraction> exchange_rate(const VideoDevice& device, unsigned long request, std::optional<Fraction> rate) {
   v4l2_streamparm parm{};
   parm.type = device.type();
   v4l2_fract& interval = device.captures() ? parm.parm.capture.timeperframe : parm.parm.output.timeperframe;
-  if (rate) interval = {static_cast<uint32_t>(rate.den), static_cast<uint32_t>(rate.num)};
-  if (device.attempt(request, &parm) != 0) return {};
-  return Fraction::of(interval.denominator, interval.numerator);
+  if (rate) interval = {static_cast<uint32_t>(rate->den), static_cast<uint32_t>(rate->num)};
+  if (device.attempt(request, &parm) != 0) return std::nullopt;
+  return Fraction::of(interval.denominator, interval.numerator).if_known();
 }
 
 std::optional<v4l2_format> overlay_format(const VideoDevice& device) {
@@ -211,12 +211,12 @@ bool set_overlay(const VideoDevice& device, const Rect& rect) {
   return device.ask(VIDIOC_S_FMT, &*raw);
 }
 
-Fraction get_rate(const VideoDevice& device) {
-  return exchange_rate(device, VIDIOC_G_PARM, {});
+std::optional<Fraction> get_rate(const VideoDevice& device) {
+  return exchange_rate(device, VIDIOC_G_PARM, std::nullopt);
 }
 
-Fraction set_rate(const VideoDevice& device, Fraction rate) {
-  const Fraction granted = exchange_rate(device, VIDIOC_S_PARM, rate);
+std::optional<Fraction> set_rate(const VideoDevice& device, std::optional<Fraction> rate) {
+  const auto granted = exchange_rate(device, VIDIOC_S_PARM, rate);
   return granted ? granted : get_rate(device);
 }
 

@@ -87,9 +87,9 @@ bool set_legacy_crop(const VideoDevice& device, const Rect& rect);
 std::optional<Rect> get_overlay(const VideoDevice& device);
 bool set_overlay(const VideoDevice& device, const Rect& rect);
 
-// Frames per second; 0/1 if the driver does not say.
-Fraction get_rate(const VideoDevice& device);
-Fraction set_rate(const VideoDevice& device, Fraction rate);
+// Frames per second; empty if the driver does not say. Setting none asks for the driver's default.
+std::optional<Fraction> get_rate(const VideoDevice& device);
+std::optional<Fraction> set_rate(const VideoDevice& device, std::optional<Fraction> rate);
 
 // A pixel's width over its height; 0/1 if the driver does not say.
 Fraction pixel_aspect(const VideoDevice& device);
