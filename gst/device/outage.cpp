@@ -24,7 +24,7 @@ bool Outage::may_pass(const Error& error) const {
 }
 
 bool Outage::fail(const Error& error, Deadline now) {
-  constexpr unsigned kMostDoublings = 5;
+  constexpr unsigned kMostDoublings = 5;  // eight seconds, which nobody takes for giving up
   // A device that fails again after a few frames has not recovered.
   constexpr auto kRecovery = std::chrono::seconds(10);
   const bool worked = works_since_ != kNever;

@@ -5,6 +5,8 @@
 namespace v4l2dmabuf {
 
 void Lateness::add(int64_t delay, int64_t duration, bool found_room, int64_t now) {
+  // Long enough to have one frame without jitter. At a low rate the time ends a block, so that a backlog
+  // still shows within a second.
   constexpr int kBlockFrames = 8;
   constexpr int64_t kBlockTime = 250'000'000;
   backlog_ = 0;
@@ -17,9 +19,11 @@ void Lateness::add(int64_t delay, int64_t duration, bool found_room, int64_t now
   const int64_t least = block_.least_delay;
   const bool rose = least > previous_;
   if (!rose) before_rise_ = least;
+  // Where frames often found no room, their delay may be the sink's own doing.
   if (!rose && 4 * block_.with_room >= 3 * block_.frames) steady_ = std::max<int64_t>(least, 0);
   steepest_rise_ = rose ? std::max(steepest_rise_, least - previous_) : 0;
-  // The steepest rise is left out, since it may be a step, as when an overlay is switched on.
+  // The steepest rise is left out, since it may be a step, as when an overlay is switched on. The two
+  // devices' ticks account for up to a frame each.
   if (least - before_rise_ - steepest_rise_ > 2 * duration) backlog_ = delay - before_rise_ + duration;
   previous_ = least;
   block_ = {};

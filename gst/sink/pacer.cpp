@@ -82,6 +82,7 @@ bool Pacer::too_late(int64_t delay, int64_t duration) {
   const int64_t expected = live() ? std::max(due, lateness_.steady_delay()) : due;
   // Waiting is how jitter is absorbed. But a device that never has room is holding up a backlog, which at
   // equal rates would stay for good.
+  // Jitter fills the queue for fewer frames than this, and moves a frame by less than the quarter.
   constexpr uint32_t kStandingFrames = 4;
   return delay - expected > (frames_without_room_ > kStandingFrames ? 0 : duration) + duration / 4;
 }

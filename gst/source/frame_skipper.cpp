@@ -2,7 +2,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <vector>
 
 #include "format/caps_match.hpp"
 
@@ -20,15 +19,15 @@ FrameSkipper::FrameSkipper(std::optional<Fraction> rate, std::optional<Fraction>
 
 // Stamps jitter with the interrupt, and frames get lost, so only the median of several gaps counts.
 double FrameSkipper::share_by_stamps(int64_t stamp) {
-  constexpr size_t kGaps = 7;
-  gaps_.push_back(static_cast<double>(stamp - *last_) / period_);
-  if (gaps_.size() > kGaps) gaps_.pop_front();
-  std::vector<double> sorted(gaps_.begin(), gaps_.end());
+  constexpr double kJitter = 0.05;      // of the median
+  constexpr double kSameRatio = 0.01;  // a sensor's blanking gives its rate more exactly than this
+  gaps_[n_gaps_++ % gaps_.size()] = static_cast<double>(stamp - *last_) / period_;
+  auto sorted = gaps_;
   std::ranges::sort(sorted);
   const double gap = sorted[sorted.size() / 2];
-  if (gaps_.size() < kGaps || gap <= 0 || gap > share_ * 0.95) return share_;
+  if (n_gaps_ < gaps_.size() || gap <= 0 || gap > share_ * (1 - kJitter)) return share_;
   const double every = std::round(1 / gap);
-  return std::abs(every * gap - 1) < 0.01 ? 1 / every : gap;
+  return std::abs(every * gap - 1) < kSameRatio ? 1 / every : gap;
 }
 
 bool FrameSkipper::skips(int64_t stamp) {

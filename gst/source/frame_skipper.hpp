@@ -1,7 +1,7 @@
 // Makes a rate below the device's by leaving frames out. Pure.
 #pragma once
 
-#include <deque>
+#include <array>
 #include <optional>
 
 #include "format/caps.hpp"
@@ -23,7 +23,9 @@ class FrameSkipper {
   double period_ = 0;  // of the kept ones, if the stamps are to be watched
   double credit_ = 0;  // a frame is kept when this reaches 1
   std::optional<int64_t> last_;
-  std::deque<double> gaps_;  // between the last few stamps, in periods
+  // Between the last stamps, in periods. A late stamp spoils two, and a lost frame one more.
+  std::array<double, 7> gaps_{};
+  uint64_t n_gaps_ = 0;
 };
 
 }  // namespace v4l2dmabuf

@@ -8,6 +8,7 @@
 namespace v4l2dmabuf {
 namespace {
 
+// Well below the second of sound that a queue before a muxer holds.
 constexpr int64_t kGapLength = 100 * GST_MSECOND;
 
 }  // namespace

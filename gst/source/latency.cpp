@@ -6,6 +6,7 @@
 namespace v4l2dmabuf {
 
 void LatencyEstimator::add(int64_t age, bool awaited, int64_t now) {
+  // A latency that is too high for three minutes costs less than a glitch every few seconds.
   constexpr int64_t kLongestReview = 64 * kShortestReview;
   // Sinks forgive more than half a frame, and every change of latency is heard as a glitch in the audio.
   const int64_t tolerance = nominal_ / 2;

@@ -7,9 +7,13 @@ namespace v4l2dmabuf {
 namespace {
 
 constexpr int64_t kMillisecond = 1'000'000;
+// No frame waits this long in a driver, so an older stamp is on another clock.
 constexpr int64_t kOldest = 10'000 * kMillisecond;
+// Stands in for the duration at a variable rate.
 constexpr int64_t kLongestFrame = 1'000 * kMillisecond;
-constexpr uint32_t kCalibrationFrames = 64;
+// Twice the most frames that can wait in a driver, so that one of them was dequeued promptly.
+constexpr uint32_t kCalibrationFrames = 2 * VIDEO_MAX_FRAME;
+// Hours of frames. A larger step is a counter that has started again.
 constexpr uint32_t kLargestGap = 1U << 20U;
 
 }  // namespace

@@ -12,7 +12,7 @@ Clock::duration Watchdog::silence() {
 
 Watchdog::Remedy Watchdog::remedy(uint64_t timeout) {
   constexpr uint64_t kShortest = 1'000'000'000;  // cameras take about that long to start
-  constexpr unsigned kMostDoublings = 5;
+  constexpr unsigned kMostDoublings = 5;  // a camera that recovers by itself is found within about a minute
   const auto silent = static_cast<uint64_t>(std::chrono::nanoseconds(silence()).count());
   if (silent >> std::min(remedies_, kMostDoublings) < std::max(timeout, kShortest)) return Remedy::None;
   excuse();
