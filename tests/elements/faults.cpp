@@ -13,18 +13,20 @@ void expect_error(Pipeline& pipeline, const std::string& device, const std::stri
 
 CASE(a_failed_ioctl_is_named_with_its_device_and_cause) {
   plug_in();
+  // Each fault strikes once, and a receiver that refuses to start is tried with the next format.
+  const std::string in_one_format = "v4l2dmabufsrc ! video/x-raw,format=YUY2 ! v4l2dmabufsink";
   for (const std::string& device : {kCamera, kOutput}) {
     for (const auto& [control, words] :
          {std::pair{"inject_vidioc_reqbufs_error", "VIDIOC_REQBUFS failed: Invalid argument"},
           {"inject_vidioc_streamon_error", "VIDIOC_STREAMON failed: Invalid argument"}}) {
       note(text(device, " ", control));
       Node(device).set(control);
-      Pipeline pipeline(kPair);
+      Pipeline pipeline(in_one_format);
       expect_error(pipeline.play(), device, words);
     }
   }
   Node(kCamera).set("inject_vidioc_qbuf_error");
-  Pipeline pipeline(kPair);
+  Pipeline pipeline(in_one_format);
   expect_error(pipeline.play(), kCamera, "VIDIOC_QBUF failed: Invalid argument");
 }
 
@@ -64,7 +66,7 @@ CASE(a_fatal_streaming_error_ends_the_stream_unless_the_element_may_reconnect) {
     pipeline.stop();
 
     Pipeline patient("v4l2dmabufsrc reconnect=true ! v4l2dmabufsink reconnect=true sync=false");
-    patient.play().await_frames("sink", 3);
+    patient.play().await_frames("sink", 5);  // a failure before the fourth is a warning
     Node(device).set("inject_fatal_streaming_error");
     patient.await_message("v4l2dmabuf-reconnected");
     patient.await_frames("sink", 3);

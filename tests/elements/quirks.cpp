@@ -308,7 +308,7 @@ CASES(the_last_buffer_ends_the_stream, 2) {
 
 CASE(a_media_pipeline_that_does_not_validate_points_to_media_ctl) {
   plug_in();
-  CHECK_HAS(error_with(kCamera, VIDIOC_STREAMON, failing_at_first(1, EPIPE)), "media-ctl");
+  CHECK_HAS(error_with(kCamera, VIDIOC_STREAMON, failing_at_first(100, EPIPE)), "media-ctl");
   CHECK_HAS(error_with(kCamera, VIDIOC_STREAMON, failing_at_first(1, ENOSPC)), "lacks bandwidth");
 }
 
