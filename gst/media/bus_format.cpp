@@ -114,6 +114,10 @@ uint32_t widened(uint32_t code) {
   return code_named(text("S", bayer_order(code), "16_1X16"));
 }
 
+bool shallow(uint32_t code) {
+  return !bayer_order(code).empty() && row_of(code).name.ends_with("8_1X8");
+}
+
 bool scalable(uint32_t code) {
   return bayer_order(code).empty() && code != MEDIA_BUS_FMT_JPEG_1X8;
 }

@@ -35,6 +35,8 @@ std::string bayer_order(uint32_t code);
 uint32_t with_bayer_order(uint32_t code, const std::string& order);
 // The 16-bit code for the same samples; 0 unless the code is a Bayer one, or grey of more than 8 bits.
 uint32_t widened(uint32_t code);
+// Bayer of 8 bits.
+bool shallow(uint32_t code);
 // False for Bayer and JPEG. rkisp1 and imx8-isi grant any size for them, though they bypass the scaler.
 bool scalable(uint32_t code);
 // 8-bit YUV 4:2:2, whose first usual fourcc has the same bytes.

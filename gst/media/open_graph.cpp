@@ -199,6 +199,12 @@ void OpenGraph::read_abilities(const Path& path, const VideoDevice& node, bool b
   std::set<uint32_t> codes;
   for (const BusMode& mode : survey(graph_, path, tried, {bridge, !entity.takes_fields}))
     codes.insert(mode.code);
+  for (const Hop& hop : path.hops) {
+    Entity& passed = graph_.entities[hop.entity];
+    if (passed.function != MEDIA_ENT_F_VID_IF_BRIDGE || !node.has(Habit::BridgeKeepsCode)) continue;
+    for (auto& [port, conversions] : passed.conversions)
+      std::erase_if(conversions, [](const Conversion& one) { return one.from != one.to; });
+  }
   codes.insert(last_format(graph_, path).value_or(BusFormat{}).code);
   entity.captures = read_captures(node, codes);
   // rcar-vin crops and scales in the node.

@@ -15,6 +15,15 @@ uint64_t area(Size size) {
   return uint64_t{size.width} * size.height;
 }
 
+// By more than a driver's alignment explains.
+bool stretches(const Stage& stage) {
+  const Size from = stage.crop.size;
+  const Size to = stage.compose.size;
+  const uint64_t across = uint64_t{to.width} * from.height;
+  const uint64_t down = uint64_t{to.height} * from.width;
+  return std::max(across, down) * 50 > std::min(across, down) * 51;
+}
+
 // The hop as it is set now. An entity without formats passes its input on.
 Stage current_stage(const Graph& graph, const Hop& hop, const BusFormat& input) {
   const BusFormat output = graph.entities[hop.entity].format_at(hop.source).value_or(input);
@@ -137,9 +146,9 @@ class FormatSearch {
     if (!best_ || cost(way) < cost(*best_)) best_ = way;
   }
 
-  // Best is the sensor's smallest size that has enough pixels, then the fewest changes of code, then the code
-  // that the sensor has.
-  [[nodiscard]] std::tuple<bool, bool, bool, int64_t, size_t, bool> cost(const Stages& way) const {
+  // Best is the sensor's smallest size that has enough pixels and needs no stretching, then the fewest changes
+  // of code, then the deepest samples, then the code that the sensor has.
+  [[nodiscard]] std::tuple<bool, bool, bool, bool, int64_t, size_t, bool, bool> cost(const Stages& way) const {
     const BusFormat& first = way.front().output;
     const bool enough = covers(first.size, wish_.size);
     const bool roomy = enough && covers(first.size, wish_.room);
@@ -148,8 +157,10 @@ class FormatSearch {
     return {way.back().output.size != wish_.size,
             !enough,
             !roomy,
+            roomy && std::any_of(way.begin() + 1, way.end(), stretches),
             roomy ? pixels : -pixels,
             std::count_if(way.begin() + 1, way.end(), converts),
+            shallow(first.code),
             converts(way.front())};
   }
 

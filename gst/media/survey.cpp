@@ -61,8 +61,9 @@ class Limits {
 // A decoder gives fields, unless it is asked for frames and has a deinterlacer.
 std::optional<BusMode> deinterlaced(Pads& pads, Port source, BusFormat format) {
   format.field = V4L2_FIELD_NONE;
-  const auto granted = pads.set_format(source, format);
+  auto granted = pads.set_format(source, format);
   if (!granted || granted->field != V4L2_FIELD_NONE) return std::nullopt;
+  if (granted->size == format.size) granted->size.height *= 2;  // adv7180 answers for the order that it had
   return BusMode{granted->code, only(granted->size), V4L2_FIELD_NONE};
 }
 
@@ -188,8 +189,16 @@ class ConversionSurvey {
       return known->second = {{}, input.size.height / sizes->height.min};
     const auto largest = scaled_size(smaller, code, sizes->largest());
     return known->second = {Scaler{*sizes, largest && largest->width > smaller.size.width,
-                                   has(route_.sink, V4L2_SEL_TGT_CROP),
-                                   has(route_.source, V4L2_SEL_TGT_CROP)}};
+                                   crops_input(input, smaller.size), has(route_.source, V4L2_SEL_TGT_CROP)}};
+  }
+
+  // The i.MX8MP's rkisp1 has the rectangle, but keeps it whole.
+  bool crops_input(const BusFormat& input, Size part) {
+    if (crops_input_) return *crops_input_;
+    feed_whole(input);
+    pads_.set_selection(route_.sink, V4L2_SEL_TGT_CROP, {0, 0, part});
+    const auto granted = pads_.selection(route_.sink, V4L2_SEL_TGT_CROP);
+    return crops_input_.emplace(granted && granted->size != input.size);
   }
 
   Pads& pads_;
@@ -197,6 +206,7 @@ class ConversionSurvey {
   bool scales_;
   bool converts_;                // dcmipp's bus interface grants every code that it lists, whatever it gets
   std::optional<bool> follows_;  // its output has the size of its input
+  std::optional<bool> crops_input_;
   Limits limits_;
   std::map<bool, std::vector<uint32_t>> listed_;
   std::map<std::array<uint32_t, 3>, Resizing> resizings_;

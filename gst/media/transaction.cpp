@@ -65,8 +65,10 @@ void Transaction::save_rate() {
 BusFormat Transaction::set_hop(const Hop& hop, const Stage& stage) {
   const Entity& entity = open_.graph().entities[hop.entity];
   Pads& pads = save_pads(hop.entity);
-  const auto granted = entity.is_sensor() ? pads.set_format(hop.source, stage.output)
-                                          : set_stage(pads, {hop.sink, hop.source}, stage);
+  // adv7180 answers with the size of the field order that it had before.
+  if (entity.is_sensor()) pads.set_format(hop.source, stage.output);
+  const auto granted =
+      entity.is_sensor() ? pads.format(hop.source) : set_stage(pads, {hop.sink, hop.source}, stage);
   std::optional<std::string> fault;
   if (!granted || !granted->same_picture(stage.output)) {
     const Port port = granted ? hop.source : hop.sink;

@@ -46,6 +46,9 @@ constexpr auto kKnownHabits = std::to_array<KnownHabit>({
     // rdiN gets channel N, yet every pad shows the sensor's format.
     {"qcom-camss", Habit::PadsAreChannels},
 
+    // It asks imx-mipi-csis for a frame descriptor, which has none for the RGB888 that it makes of BGR888.
+    {"mxc-isi", Habit::BridgeKeepsCode},
+
     // A sensor. It sets the control once, and its rows take as long when it bins or crops.
     {"imx296", Habit::BlanksFullWidth},
 });

@@ -20,6 +20,7 @@ enum class Habit : uint8_t {
   StartsWithHost,        // its queue may run only while a USB host streams, and must then keep running
   LeavesGraphUnset,      // its media graph is user space's to set up, though it lacks V4L2_CAP_IO_MC
   PadsAreChannels,       // each source pad of its receiver carries another virtual channel of CSI-2
+  BridgeKeepsCode,       // no stream starts in which its bus interface changes the code
   BlanksFullWidth,       // a sensor whose horizontal blanking counts from its full width, whatever its format
 };
 

@@ -168,6 +168,17 @@ CASE(a_scaler_that_only_halves_offers_whole_and_half_sizes) {
   CHECK_HAS(error_for(sized(kUyvy, 1600, 1200)), "does not offer");
 }
 
+CASE(a_scaler_that_cannot_crop_gets_a_mode_of_the_same_shape) {
+  plug_in_board("imx8mp-isp", "imx219");
+  CHECK_EQ(Registers(BoardCamera("", sized(kNv12, 1280, 720)).checked_frame()).size, "1920x1080");
+}
+
+CASE(an_image_processor_gets_the_deepest_samples_whatever_ran_before) {
+  plug_in_board("rk3399", "imx219");
+  CHECK_EQ(Registers(BoardCamera("", sized("video/x-bayer,format=rggb", 640, 480)).checked_frame())["bits"], 8);
+  CHECK_EQ(Registers(BoardCamera("", sized(kNv12, 640, 480)).checked_frame())["bits"], 10);
+}
+
 CASE(a_crop_that_the_driver_does_not_grant_is_an_error) {
   plug_in_board("rk3399", "imx219");
   const Quirk corner(node_named("resizer_mainpath"), VIDIOC_SUBDEV_S_SELECTION,
