@@ -1,6 +1,7 @@
 #include "device/outage.hpp"
 
 #include <algorithm>
+#include <array>
 #include <cerrno>
 
 namespace v4l2dmabuf {

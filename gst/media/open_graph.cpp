@@ -6,6 +6,7 @@
 
 #include "media/sharing.hpp"
 #include "media/survey.hpp"
+#include "media/validation.hpp"
 
 namespace v4l2dmabuf::media {
 namespace {

@@ -6,6 +6,7 @@
 
 #include "device/element_core.hpp"
 #include "format/allocation.hpp"
+#include "format/caps.hpp"
 
 namespace v4l2dmabuf {
 
