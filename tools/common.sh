@@ -29,6 +29,8 @@ foreign() { [[ $arch != "$host_arch" ]]; }
 # foreign_root holds the packages that foreign builds link to and foreign guests run.
 platform=$codename foreign_root=''
 if foreign; then platform+=-$arch foreign_root=$cache/root-$arch; fi
+# V4L2DMABUF_CONDA is the prefix of one that is not Debian's.
+platform+=${V4L2DMABUF_CONDA:+-${V4L2DMABUF_CONDA##*/}}
 
 default_kernel=6.12
 [[ $codename != bullseye ]] || default_kernel=5.10

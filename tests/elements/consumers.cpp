@@ -81,15 +81,10 @@ CASE(kmssink_imports_the_frames) {
 // can be judged. Through vgem the kernel sees an import, but then refuses Mesa a mapping of it, so nothing
 // can be drawn. Each is tried under plain caps and under DMABuf caps.
 CASES(glupload_imports_the_frames, 4) {
-  need_slow("glupload");
-  plug_in();
   const bool through_vgem = variant % 2 == 1;
-  run(through_vgem ? "modprobe vgem" : "modprobe -r vkms vgem");
-  if (!through_vgem) g_setenv("LIBGL_ALWAYS_SOFTWARE", "1", TRUE);
-  for (const auto& [name, value] :
-       {std::pair{"GST_GL_WINDOW", "surfaceless"}, {"GST_GL_PLATFORM", "egl"}, {"GST_GL_API", "gles2"}}) {
-    g_setenv(name, value, TRUE);
-  }
+  need_software_gl(through_vgem);
+  if (variant >= 2 && !GST_CHECK_VERSION(1, 26, 0)) skip("this glupload finds no DRM formats in a software renderer");
+  plug_in();
   Node(kCamera).set("alpha_component", 255);  // as the source will
   const Pixels expected = camera_picture({V4L2_PIX_FMT_RGBA32});
   const auto imports = KernelProbe::imports();
@@ -108,6 +103,15 @@ CASES(glupload_imports_the_frames, 4) {
             "memory:GLMemory");
   CHECK_EQ(imports.count() > 0, through_vgem);
   CHECK_EQ(cpu_access.count(), 0);
+}
+
+CASE(glupload_gets_dmabuf_caps_only_where_it_can_copy_under_them) {
+  need_software_gl();
+  plug_in();
+  Pipeline pipeline("v4l2dmabufsrc num-buffers=2 ! glupload ! fakesink");
+  pipeline.play().await_end();
+  const std::string caps = to_string(Ref<GstCaps>(gst_pad_get_current_caps(pipeline.pad("src", "src").get())).get());
+  CHECK_EQ(caps.find("memory:DMABuf") != std::string::npos, bool{GST_CHECK_VERSION(1, 26, 0)});
 }
 
 CASE(waylandsink_shows_the_frames_on_a_headless_weston) {

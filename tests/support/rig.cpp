@@ -104,6 +104,19 @@ void need_heap() {
   if (access("/dev/dma_heap/system", F_OK) != 0) skip("this kernel has no dma-heaps");
 }
 
+void need_software_gl(bool through_vgem) {
+  const bool conda = g_getenv("V4L2DMABUF_CONDA") != nullptr;
+  if (!conda && g_getenv("V4L2DMABUF_SLOW") == nullptr) skip("it runs with --slow, or --gstreamer 1.24");
+  if (!GST_CHECK_VERSION(1, 24, 0)) skip("before 1.24, GStreamer's GL needs a display");
+  need_element("glupload");
+  ignore_leaks();
+  run(through_vgem ? "modprobe vgem" : "modprobe -qr vkms vgem || true");
+  if (!through_vgem) g_setenv("LIBGL_ALWAYS_SOFTWARE", "1", TRUE);
+  g_setenv("GST_GL_WINDOW", "surfaceless", TRUE);
+  g_setenv("GST_GL_PLATFORM", "egl", TRUE);
+  g_setenv("GST_GL_API", conda ? "opengl3" : "gles2", TRUE);
+}
+
 Pixels camera_picture() {
   return camera_picture(Node(kCamera).mode());
 }

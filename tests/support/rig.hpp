@@ -41,6 +41,8 @@ void need_element(const std::string& factory);
 // Skips the case on an older one.
 void need_kernel(int major, int minor, const std::string& feature);
 void need_heap();
+// Makes glupload use Mesa with no display. Unless `through_vgem`, that reads dma-bufs by mapping them.
+void need_software_gl(bool through_vgem = false);
 
 // Puts the HDMI connectors of camera, output and monitor at vivid's smallest timings, 640x350 at 85 Hz.
 void use_small_timings();
