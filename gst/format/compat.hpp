@@ -17,12 +17,21 @@ constexpr GstVideoFormat kOpaqueFormat = GST_VIDEO_FORMAT_DMA_DRM;
 constexpr GstVideoFormat kOpaqueFormat = GST_VIDEO_FORMAT_ENCODED;
 #endif
 
+inline guint running_minor_version() {
+  guint major = 0, minor = 0, micro = 0, nano = 0;
+  gst_version(&major, &minor, &micro, &nano);
+  return minor;
+}
+
 // From 1.26, stock producers insist on the stride-align fields in a request for padding. Before, they refuse
 // them.
 inline bool padding_requests_have_stride_align() {
-  guint major = 0, minor = 0, micro = 0, nano = 0;
-  gst_version(&major, &minor, &micro, &nano);
-  return minor >= 25;
+  return running_minor_version() >= 25;
+}
+
+// 1.24's glupload cannot copy a frame that its GPU refuses, if the caps say DMA_DRM.
+inline bool lacks_fallback_under_dmabuf_caps(GstElement* element) {
+  return running_minor_version() == 24 && g_str_equal(G_OBJECT_TYPE_NAME(element), "GstGLUploadElement");
 }
 
 // Before 1.22 GStreamer does not describe each plane's tiles, so the tiled formats are left out.

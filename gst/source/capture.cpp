@@ -4,21 +4,13 @@
 #include <cerrno>
 
 #include "source/downstream_buffers.hpp"
+#include "source/downstream_caps.hpp"
 #include "source/downstream_device.hpp"
 #include "source/twin_source.hpp"
 
 namespace v4l2dmabuf {
 
 namespace {
-
-// A capsfilter passes its own caps downstream as the query's filter only if the query has a filter already.
-// Asking with ANY therefore spares a sink behind it from probing all its formats. But the answer is empty
-// while the capsfilter's caps are being changed, so the query is then repeated without a filter.
-Ref<GstCaps> caps_of_peer(GstPad* pad) {
-  Ref<GstCaps> caps(gst_pad_peer_query_caps(pad, Ref<GstCaps>(gst_caps_new_any()).get()));
-  if (gst_caps_is_empty(caps.get())) caps.reset(gst_pad_peer_query_caps(pad, nullptr));
-  return caps;
-}
 
 // A device that has failed may well fail the questions about why, too.
 template <typename Question>
@@ -192,7 +184,7 @@ void Capture::set_mode() {
   if (std::exchange(crop_bounds_, bounds) != bounds) g_object_notify(G_OBJECT(element_), "crop-bounds");
   supervisor_->signal().check(negotiator_->signal());
   negotiator_->agree(caps_of_peer(element_->srcpad).get(),
-                     {lost_mode_, refused_starts_.formats(), size_of_twin_source(core_.element(), *device)});
+                     {lost_mode_, refused_starts_.formats(), size_of_twin_source(core_.element(), *device), !works_under_dmabuf_caps(element_->srcpad)});
   enter(State::Allocating);
   take_times_from(negotiator_->mode());
 }

@@ -53,26 +53,16 @@ VideoMode completed(const DeviceMode& set, const GstCaps* asked) {
   return mode;
 }
 
-// Empty if the peer does not take the mode.
-std::optional<VideoMode> as_peer_takes(const VideoMode& mode, const GstCaps* peer) {
-  // A deinterlacer takes any caps feature, but works only under plain caps.
-  if (mode.feature == CapsFeature::DmaBuf && V4L2_FIELD_IS_INTERLACED(mode.field)) {
-    VideoMode plain = mode;
-    plain.feature = CapsFeature::Plain;
-    if (match_caps(plain, peer)) return plain;
-  }
-  return match_caps(mode, peer) ? std::optional(mode) : std::nullopt;
-}
-
-// The same, or else with a rate that the peer names: one near the true one, or a lower one.
+// The mode as it is, or else with a rate that the peer names: one near the true one, or a lower one. Empty if
+// the peer takes neither.
 std::optional<VideoMode> at_peers_rate(VideoMode mode, const GstCaps* peer, bool may_skip) {
-  if (const auto taken = as_peer_takes(mode, peer)) return taken;
+  if (match_caps(mode, peer)) return mode;
   const auto named = nearest_rate(mode, peer);
   if (!named ||
       !(near(*named, mode.rate) || (may_skip && named->value() < mode.rate.value() && can_skip(mode))))
     return std::nullopt;
   mode.rate = *named;
-  return as_peer_takes(mode, peer);
+  return match_caps(mode, peer) ? std::optional(mode) : std::nullopt;
 }
 
 }  // namespace
@@ -134,7 +124,9 @@ std::optional<Negotiator::Agreement> Negotiator::try_modes(const GstCaps* asked,
            (search.current.to_skip_from && !can_skip(mode));
   };
   while (tried.size() < kAttempts) {
-    auto choice = choose_mode(device(), asked, search.current, dmabufs, excluded);
+    const bool plain_first = dmabufs && search.wishes.plain_first;
+    auto choice = choose_mode(device(), asked, search.current, dmabufs && !plain_first, excluded);
+    if (!choice && plain_first) choice = choose_mode(device(), asked, search.current, true, excluded);
     if (!choice) break;
     tried.push_back(choice->mode);
     choice->mode.field = field_for(*choice, search.current.mode.field);

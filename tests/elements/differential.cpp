@@ -111,6 +111,7 @@ class Comparison {
     std::string line = row_.line;
     replace(line, "SRC", text(family, "src name=src", source_));
     replace(line, "FILTER ", filtered ? text(row_.filter, " ! ") : "");
+    replace(line, "GL", kThroughGl);
     const size_t last = line.rfind("! ") + 2;
     line.insert(std::min(line.find(' ', last), line.size()), " name=out");
     replace(line, "SINK name=out", text(family, "sink name=out", sink_));
@@ -192,9 +193,12 @@ const std::vector<Row> kChosen = [] {
 CASES(whatever_works_with_stock_works_with_ours, kChosen.size()) {
   ignore_leaks();
   const Row& row = kChosen[variant];
-  for (const char* factory : {"openh264enc", "gdkpixbufoverlay"}) {
+  // Not every build of GStreamer has these.
+  for (const char* factory : {"openh264enc", "gdkpixbufoverlay", "textoverlay", "timeoverlay", "clockoverlay", "bayer2rgb", "jpegparse", "vp8enc", "theoraenc", "gdppay", "fakevideosink", "avenc_mpeg4", "avdec_mjpeg"}) {
     if (strstr(row.line, factory) != nullptr) need_element(factory);
   }
+  if (row.devices == kFile) need_element("avenc_mpeg4");
+  if (strstr(row.line, "GL") != nullptr) need_software_gl();
   Comparison comparison(row);
   for (const bool filtered : {false, true}) comparison.run_both(filtered);
 }

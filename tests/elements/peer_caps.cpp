@@ -55,6 +55,22 @@ CASES(a_deinterlacer_gets_frames_that_it_can_work_on, 2) {
     CHECK_EQ(warning.copy_reason, "system-memory");
 }
 
+CASE(dmabuf_caps_are_chosen_only_if_every_element_on_the_way_can_work_under_them) {
+  plug_in();
+  const std::string dmabuf = "video/x-raw(memory:DMABuf)";
+  const std::string importer = text(" ! appsink name=out caps=\"", dmabuf, "; video/x-raw\"", kFramesOnly);
+  const auto feature_behind = [&](const std::string& between) {
+    note(between);
+    const Frame frame = Pipeline("v4l2dmabufsrc ! " + between + importer).play().pull();
+    return std::string(Ref<char>(gst_caps_features_to_string(gst_caps_get_features(frame.caps.get(), 0))).get());
+  };
+  for (const char* filter : {"videocrop left=100", "videoflip method=clockwise", "videobalance", "videorate",
+                             "queue ! videoconvert", "tee name=t ! queue ! videocrop left=8 ! fakesink t. ! queue"})
+    CHECK_EQ(feature_behind(filter), "memory:SystemMemory");
+  for (const std::string& carrier : {std::string("queue"), std::string("tee ! identity"), dmabuf + " ! videorate"})
+    CHECK_EQ(feature_behind(carrier), "memory:DMABuf");
+}
+
 CASES(the_meta_of_a_field_has_the_height_of_the_frame, 2) {
   plug_in();
   Pipeline pipeline(capturing(text("input=1 norm=PAL ", variant == 0 ? "" : "max-buffers=1"),

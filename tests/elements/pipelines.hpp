@@ -23,10 +23,11 @@ constexpr const char* kI420 = "video/x-raw,format=I420,width=640,height=350";
 constexpr const char* kNv12 = "video/x-raw,format=NV12,width=640,height=350";
 constexpr const char* kRgbVga = "video/x-raw,format=RGB,width=640,height=480";
 constexpr const char* kYuy2Vga = "video/x-raw,format=YUY2,width=640,height=480";
+constexpr const char* kThroughGl = "glupload ! glcolorconvert ! fakesink";
 
 struct Row {
-  // SRC and SINK are the elements under comparison. The line runs with and without FILTER. Its last element's
-  // input is compared.
+  // SRC and SINK are the elements under comparison, and GL is kThroughGl. The line runs with and without FILTER.
+  // Its last element's input is compared.
   const char* line;
   const char* filter = kYuy2;
   Hardware devices = kVivid;
@@ -63,6 +64,15 @@ constexpr auto kRows = std::to_array<Row>({
     {"SRC ! FILTER compositor background=black sink_0::xpos=16 ! video/x-raw,format=I420,width=640,height=350 ! fakesink", kYuy2, kVivid, kVaries},
     {"SRC ! FILTER queue ! mix. videotestsrc is-live=true num-buffers=3 ! video/x-raw,width=64,height=48 ! mix. compositor name=mix ! videoconvert ! video/x-raw,format=YUY2,width=640,height=350 ! SINK", kYuy2, kVivid, kVaries},
     {"SRC ! FILTER input-selector ! SINK"},
+
+    // A filter that passes dma-buf caps on, and then an importer that lists them
+    {"SRC ! FILTER videocrop right=100 bottom=10 ! SINK"},
+    {"SRC ! FILTER videoflip method=horizontal-flip ! SINK", kI420},
+    {"SRC ! FILTER videocrop left=100 ! GL"},
+    {"SRC ! FILTER videoflip method=clockwise ! GL", kI420},
+    {"SRC ! FILTER videobalance saturation=0 ! GL"},
+    {"SRC ! FILTER textoverlay text=Live ! GL"},
+    {"SRC ! FILTER videorate drop-only=true max-rate=30 ! GL"},
 
     // Interlaced video
     {"SRC ! FILTER deinterlace ! SINK", "video/x-raw,format=YUY2,interlace-mode=interleaved", kAnalogue, kVaries},
