@@ -59,6 +59,16 @@ std::vector<NodeMode> read_captures(const VideoDevice& node, const std::set<uint
   return captures;
 }
 
+// Those that the driver grants, and then gets wrong.
+void drop_broken_conversions(Entity& entity, const VideoDevice& node) {
+  const bool keeps_code = entity.function == MEDIA_ENT_F_VID_IF_BRIDGE && node.has(Habit::BridgeKeepsCode);
+  const auto broken = [&](const Conversion& one) {
+    const bool deep = !bayer_order(one.from).empty() && !shallow(one.from);
+    return one.from != one.to && (keeps_code || (deep && node.has(Habit::DebayersOnlyBytes)));
+  };
+  for (auto& [port, conversions] : entity.conversions) std::erase_if(conversions, broken);
+}
+
 // The code that a video node is fed now; 0 if nothing tells.
 uint32_t arriving_code(const Graph& graph, const Entity& node) {
   for (const Link& link : graph.links) {
@@ -200,12 +210,7 @@ void OpenGraph::read_abilities(const Path& path, const VideoDevice& node, bool b
   std::set<uint32_t> codes;
   for (const BusMode& mode : survey(graph_, path, tried, {bridge, !entity.takes_fields}))
     codes.insert(mode.code);
-  for (const Hop& hop : path.hops) {
-    Entity& passed = graph_.entities[hop.entity];
-    if (passed.function != MEDIA_ENT_F_VID_IF_BRIDGE || !node.has(Habit::BridgeKeepsCode)) continue;
-    for (auto& [port, conversions] : passed.conversions)
-      std::erase_if(conversions, [](const Conversion& one) { return one.from != one.to; });
-  }
+  for (const Hop& hop : path.hops) drop_broken_conversions(graph_.entities[hop.entity], node);
   codes.insert(last_format(graph_, path).value_or(BusFormat{}).code);
   entity.captures = read_captures(node, codes);
   // rcar-vin crops and scales in the node.

@@ -146,9 +146,10 @@ class FormatSearch {
     if (!best_ || cost(way) < cost(*best_)) best_ = way;
   }
 
-  // Best is the sensor's smallest size that has enough pixels and needs no stretching, then the fewest changes
-  // of code, then the deepest samples, then the code that the sensor has.
-  [[nodiscard]] std::tuple<bool, bool, bool, bool, int64_t, size_t, bool, bool> cost(const Stages& way) const {
+  // Best is the sensor's smallest size that has enough pixels and needs no stretching, then the fewest
+  // changes of code, then the deepest samples, then the code that the sensor has.
+  [[nodiscard]] std::tuple<bool, bool, bool, bool, int64_t, size_t, bool, bool> cost(
+      const Stages& way) const {
     const BusFormat& first = way.front().output;
     const bool enough = covers(first.size, wish_.size);
     const bool roomy = enough && covers(first.size, wish_.room);

@@ -131,7 +131,7 @@ std::optional<Fraction> SensorRate::get() const {
 }
 
 Rates SensorRate::list(const BusFormat& format) const {
-  const Rates listed = Rates::listed(intervals(format));
+  Rates listed = Rates::listed(intervals(format));
   if (!sensor_.active().format(source_).value_or(BusFormat{}).same_picture(format)) return listed;
   if (!listed.known()) return by_blanking_ ? reachable() : listed;
   const auto now = get();  // a script may have set one that is not listed

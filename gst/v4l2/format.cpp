@@ -76,7 +76,8 @@ std::optional<Rect> exchange_selection(const VideoDevice& device, unsigned long 
 }
 
 // G_PARM and S_PARM may be missing, refuse or return zeros. None of that stops a stream.
-std::optional<Fraction> exchange_rate(const VideoDevice& device, unsigned long request, std::optional<Fraction> rate) {
+std::optional<Fraction> exchange_rate(const VideoDevice& device, unsigned long request,
+                                      std::optional<Fraction> rate) {
   v4l2_streamparm parm{};
   parm.type = device.type();
   v4l2_fract& interval = device.captures() ? parm.parm.capture.timeperframe : parm.parm.output.timeperframe;

@@ -49,6 +49,9 @@ constexpr auto kKnownHabits = std::to_array<KnownHabit>({
     // It asks imx-mipi-csis for a frame descriptor, which has none for the RGB888 that it makes of BGR888.
     {"mxc-isi", Habit::BridgeKeepsCode},
 
+    // Its debayer keeps the low byte of each sample.
+    {"vimc", Habit::DebayersOnlyBytes},
+
     // A sensor. It sets the control once, and its rows take as long when it bins or crops.
     {"imx296", Habit::BlanksFullWidth},
 });

@@ -21,6 +21,7 @@ enum class Habit : uint8_t {
   LeavesGraphUnset,      // its media graph is user space's to set up, though it lacks V4L2_CAP_IO_MC
   PadsAreChannels,       // each source pad of its receiver carries another virtual channel of CSI-2
   BridgeKeepsCode,       // no stream starts in which its bus interface changes the code
+  DebayersOnlyBytes,     // it takes deeper Bayer samples too, but makes a wrong picture of them
   BlanksFullWidth,       // a sensor whose horizontal blanking counts from its full width, whatever its format
 };
 
