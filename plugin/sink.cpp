@@ -15,6 +15,7 @@ struct Sink {
   Output* output;
   GstPadChainFunction base_chain;
   GstFlowReturn preroll_result;
+  gulong caps_probe;
 };
 
 GstBaseSinkClass* parent_class;
@@ -57,7 +58,7 @@ GstFlowReturn render(GstBaseSink* sink, GstBuffer* frame) {
 }
 
 void get_times(GstBaseSink* sink, GstBuffer* frame, GstClockTime* start, GstClockTime* end) {
-  if (output_of(sink).syncs()) parent_class->get_times(sink, frame, start, end);
+  if (output_of(sink).pacer().waits()) parent_class->get_times(sink, frame, start, end);
 }
 
 // Wraps the base class's function, which has no vfunc for a frame that it drops.
@@ -65,6 +66,7 @@ GstFlowReturn chain(GstPad* pad, GstObject* element, GstBuffer* frame) {
   auto* sink = reinterpret_cast<Sink*>(element);
   sink->output->arrive(frame);
   const GstFlowReturn flow = sink->base_chain(pad, element, frame);
+  sink->output->pacer().leave();
   const GstFlowReturn prerolled = std::exchange(sink->preroll_result, GST_FLOW_OK);
   if (flow != GST_FLOW_OK) return flow;
   if (prerolled == GST_FLOW_OK) sink->output->leave();
@@ -111,14 +113,18 @@ gboolean query(GstBaseSink* sink, GstQuery* query) {
   return parent_class->query(sink, query);
 }
 
-// The pad refuses a caps event before event() sees it.
+// The pad refuses a caps event before event() sees it. Any probe slows every frame down, so this one goes
+// with the first caps that are taken.
 GstPadProbeReturn watch_caps(GstPad* /*pad*/, GstPadProbeInfo* info, gpointer sink) {
   GstEvent* event = GST_PAD_PROBE_INFO_EVENT(info);
   if (GST_EVENT_TYPE(event) != GST_EVENT_CAPS) return GST_PAD_PROBE_OK;
   GstCaps* caps = nullptr;
   gst_event_parse_caps(event, &caps);
-  succeeds(sink, [&] { output_of(sink).accepts(caps, true); });
-  return GST_PAD_PROBE_OK;
+  bool accepted = false;
+  succeeds(sink, [&] { accepted = output_of(sink).accepts(caps, true); });
+  if (!accepted) return GST_PAD_PROBE_OK;
+  static_cast<Sink*>(sink)->caps_probe = 0;
+  return GST_PAD_PROBE_REMOVE;
 }
 
 gboolean propose_allocation(GstBaseSink* sink, GstQuery* query) {
@@ -129,6 +135,10 @@ gboolean propose_allocation(GstBaseSink* sink, GstQuery* query) {
 // The base class starts and stops a sink between NULL and READY, but a stream lasts from READY to READY.
 GstStateChangeReturn change_state(GstElement* sink, GstStateChange transition) {
   const bool starts = transition == GST_STATE_CHANGE_READY_TO_PAUSED;
+  gulong& probe = reinterpret_cast<Sink*>(sink)->caps_probe;
+  if (starts && probe == 0)
+    probe = gst_pad_add_probe(GST_BASE_SINK_PAD(sink), GST_PAD_PROBE_TYPE_EVENT_DOWNSTREAM, watch_caps, sink,
+                              nullptr);
   const bool ready = !starts || succeeds(sink, [&] { output_of(sink).start(); });
   if (transition == GST_STATE_CHANGE_PLAYING_TO_PAUSED) output_of(sink).pause();
   const GstStateChangeReturn result =
@@ -161,10 +171,26 @@ void set_base_functions(GstBaseSinkClass* base) {
   };
 }
 
+void override_qos(GObjectClass* klass) {
+  constexpr guint kQos = 1000;  // beyond the table's
+  static const auto get_other = klass->get_property;
+  static const auto set_other = klass->set_property;
+  klass->get_property = [](GObject* sink, guint id, GValue* value, GParamSpec* spec) {
+    if (id != kQos) return get_other(sink, id, value, spec);
+    g_value_set_boolean(value, output_of(sink).pacer().qos().get());
+  };
+  klass->set_property = [](GObject* sink, guint id, const GValue* value, GParamSpec* spec) {
+    if (id != kQos) return set_other(sink, id, value, spec);
+    output_of(sink).pacer().qos().set(g_value_get_boolean(value) != FALSE);
+  };
+  g_object_class_override_property(klass, kQos, "qos");
+}
+
 void class_init(gpointer klass, gpointer /*data*/) {
   parent_class = GST_BASE_SINK_CLASS(g_type_class_peek_parent(klass));
   GST_DEBUG_CATEGORY_INIT(category, "v4l2dmabufsink", 0, "V4L2 dma-buf sink");
   install_properties(G_OBJECT_CLASS(klass), Direction::Output);
+  override_qos(G_OBJECT_CLASS(klass));
   G_OBJECT_CLASS(klass)->finalize = [](GObject* sink) {
     delete &output_of(sink);
     G_OBJECT_CLASS(parent_class)->finalize(sink);
@@ -185,7 +211,6 @@ void instance_init(GTypeInstance* instance, gpointer /*klass*/) {
   GstBaseSink* base = &sink->parent.element;
   sink->output = new Output(base, category);
   attach_core(instance, sink->output->core());
-  gst_pad_add_probe(base->sinkpad, GST_PAD_PROBE_TYPE_EVENT_DOWNSTREAM, watch_caps, sink, nullptr);
   sink->base_chain = GST_PAD_CHAINFUNC(base->sinkpad);
   gst_pad_set_chain_function(base->sinkpad, chain);
   gst_pad_set_chain_list_function(base->sinkpad, chain_list);

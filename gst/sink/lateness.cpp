@@ -25,6 +25,8 @@ void Lateness::add(int64_t delay, int64_t duration, bool found_room, int64_t now
   // The steepest rise is left out, since it may be a step, as when an overlay is switched on. The two
   // devices' ticks account for up to a frame each.
   if (least - before_rise_ - steepest_rise_ > 2 * duration) backlog_ = delay - before_rise_ + duration;
+  if (rose)
+    slowness_ = 1 + static_cast<double>(least - previous_) / static_cast<double>(block_.frames * duration);
   previous_ = least;
   block_ = {};
 }

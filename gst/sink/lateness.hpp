@@ -16,6 +16,8 @@ class Lateness {
   [[nodiscard]] int64_t steady_delay() const { return steady_; }
   // Not 0 right after a frame which showed that upstream keeps falling behind: how much it should skip.
   [[nodiscard]] int64_t backlog() const { return backlog_; }
+  // With a backlog: how many times as long as they last upstream takes for frames.
+  [[nodiscard]] double slowness() const { return slowness_; }
 
  private:
   // A few frames, of which only the most punctual counts. That hides jitter and single stalls.
@@ -31,6 +33,7 @@ class Lateness {
   int64_t before_rise_ = 0, steepest_rise_ = 0;
   int64_t steady_ = 0;
   int64_t backlog_ = 0;
+  double slowness_ = 1;
 };
 
 }  // namespace v4l2dmabuf

@@ -210,7 +210,7 @@ bool Output::keeps_last_frame() {
 
 void Output::arrive(const GstBuffer* frame) {
   counted_ = false;
-  syncs_ = !pacer_.is_from_before_a_seek(frame);
+  pacer_.arrive(frame);
 }
 
 void Output::show(GstBuffer* frame, Pacer* pacer) {

@@ -36,10 +36,11 @@ class Output final : private Audience::Listener {
   // A frame's way through the base class, which may call either, both or none of the two in the middle.
   void arrive(const GstBuffer* frame);
   void preroll(GstBuffer* frame) { show(frame, nullptr); }
-  void render(GstBuffer* frame) { show(frame, &pacer_); }
+  void render(GstBuffer* frame) {
+    show(frame, &pacer_);
+    pacer_.report();
+  }
   void leave();
-  // False if the frame that has arrived must not wait for the clock.
-  [[nodiscard]] bool syncs() const { return syncs_; }
   // Returns when the last frame has been shown.
   void finish();
   // Gives every buffer back to upstream.
@@ -94,7 +95,6 @@ class Output final : private Audience::Listener {
   // For the streaming thread.
   Pacer pacer_;
   bool counted_ = false;  // the frame that has arrived is shown or dropped
-  bool syncs_ = true;
 
   Refusals refusals_{core_};
 

@@ -11,10 +11,6 @@ Pacer::Pacer(GstBaseSink* sink) : sink_(sink) {
   // A late frame is shown, so there is no need to set time aside for getting it here.
   gst_base_sink_set_max_lateness(sink, -1);
   gst_base_sink_set_processing_deadline(sink, 0);
-  const auto probe = [](GstPad*, GstPadProbeInfo* info, gpointer self) {
-    return static_cast<Pacer*>(self)->filter_qos(info);
-  };
-  gst_pad_add_probe(sink->sinkpad, GST_PAD_PROBE_TYPE_EVENT_UPSTREAM, probe, this, nullptr);
 }
 
 void Pacer::reset() {
@@ -44,24 +40,33 @@ std::optional<Pacer::Times> Pacer::times_of(const GstBuffer* frame) const {
   GstClock* clock = sink_->sync ? GST_ELEMENT_CLOCK(sink_) : nullptr;
   const int64_t now =
       clock != nullptr ? GST_CLOCK_DIFF(sink_->element.base_time, gst_clock_get_time(clock)) : 0;
+  const bool playing =
+      GST_STATE(sink_) == GST_STATE_PLAYING && GST_STATE_PENDING(sink_) == GST_STATE_VOID_PENDING;
   GST_OBJECT_UNLOCK(sink_);
   if (clock == nullptr) return std::nullopt;
-  return Times{static_cast<int64_t>(time), now};
+  return Times{static_cast<int64_t>(time), now, playing};
 }
 
-bool Pacer::is_from_before_a_seek(const GstBuffer* frame) {
-  const GstClockTime base_time = gst_element_get_base_time(&sink_->element);
-  if (std::exchange(base_time_, base_time) == base_time && !rewound_) return false;
+// How long after its running time the base class renders a frame.
+int64_t Pacer::planned_delay() const {
+  return GST_CLOCK_DIFF(gst_base_sink_get_render_delay(sink_), gst_base_sink_get_latency(sink_)) +
+         gst_base_sink_get_ts_offset(sink_);
+}
+
+void Pacer::arrive(const GstBuffer* frame) {
+  judges_ =
+      live() && gst_base_sink_get_max_lateness(sink_) < 0 && gst_base_sink_get_throttle_time(sink_) == 0;
   const std::optional<Times> times = times_of(frame);
-  if (!times) return false;
-  if (times->now < last_.now) lateness_ = {};
-  rewound_ = (rewound_ || times->now < last_.now) && times->frame >= last_.frame &&
+  if (times && times->now < last_.now) lateness_ = {};
+  rewound_ = times && (rewound_ || times->now < last_.now) && times->frame >= last_.frame &&
              times->frame > times->now && live();
-  return rewound_;
+  // Asking the clock to wait for a time that has passed costs more than this.
+  const bool due = judges_ && times && times->playing && times->now - times->frame >= planned_delay();
+  due_ = due ? times : std::nullopt;
 }
 
 bool Pacer::admit(const GstBuffer* frame, int64_t duration, bool device_has_room) {
-  const std::optional<Times> times = times_of(frame);
+  const std::optional<Times> times = due_ ? due_ : times_of(frame);
   if (!times) return true;
   last_ = *times;
   if (rewound_) return true;
@@ -75,9 +80,7 @@ bool Pacer::admit(const GstBuffer* frame, int64_t duration, bool device_has_room
 
 bool Pacer::too_late(int64_t delay, int64_t duration) {
   if (gst_base_sink_get_max_lateness(sink_) >= 0) return false;  // the base class has judged it
-  const int64_t due =
-      GST_CLOCK_DIFF(gst_base_sink_get_render_delay(sink_), gst_base_sink_get_latency(sink_)) +
-      gst_base_sink_get_ts_offset(sink_);
+  const int64_t due = planned_delay();
   // A recording has no steady delay: it must catch up with its sound.
   const int64_t expected = live() ? std::max(due, lateness_.steady_delay()) : due;
   // Waiting is how jitter is absorbed. But a device that never has room is holding up a backlog, which at
@@ -97,25 +100,14 @@ void Pacer::post_drop(const GstBuffer* frame, const Times& times) const {
 
 // The base class reports each frame's lateness, and converters and decoders then drop that much. In a live
 // pipeline most lateness is steady, and they would drop frames for ever. So only a backlog is reported.
-GstPadProbeReturn Pacer::filter_qos(GstPadProbeInfo* info) {
-  GstEvent* event = GST_PAD_PROBE_INFO_EVENT(info);
-  // An application's own event comes from another thread.
-  if (GST_EVENT_TYPE(event) != GST_EVENT_QOS || !GST_PAD_STREAM_TRYLOCK(sink_->sinkpad))
-    return GST_PAD_PROBE_OK;
-  const bool filtered =
-      live() && gst_base_sink_get_max_lateness(sink_) < 0 && gst_base_sink_get_throttle_time(sink_) == 0;
+void Pacer::report() {
+  if (!judges_ || !qos_.mute()) return;
   const int64_t backlog = lateness_.backlog();
-  const bool news = std::exchange(reported_backlog_, backlog > 0) || backlog > 0;
-  GST_PAD_STREAM_UNLOCK(sink_->sinkpad);
-  if (!filtered) return GST_PAD_PROBE_OK;
-  if (!news) return GST_PAD_PROBE_DROP;
-  gdouble proportion = 1;
-  GstClockTime timestamp = 0;
-  gst_event_parse_qos(event, nullptr, &proportion, nullptr, &timestamp);
-  info->data = backlog > 0 ? gst_event_new_qos(GST_QOS_TYPE_UNDERFLOW, proportion, backlog, timestamp)
-                           : gst_event_new_qos(GST_QOS_TYPE_OVERFLOW, 1.0, 0, timestamp);
-  gst_event_unref(event);
-  return GST_PAD_PROBE_OK;
+  if (!std::exchange(reported_backlog_, backlog > 0) && backlog == 0) return;
+  gst_pad_push_event(
+      sink_->sinkpad,
+      backlog > 0 ? gst_event_new_qos(GST_QOS_TYPE_UNDERFLOW, lateness_.slowness(), backlog, last_.frame)
+                  : gst_event_new_qos(GST_QOS_TYPE_OVERFLOW, 1.0, 0, last_.frame));
 }
 
 }  // namespace v4l2dmabuf

@@ -251,6 +251,23 @@ CASE(latency_follows_the_light_up_and_down_with_few_messages) {
   CHECK_EQ(pipeline.latency_messages() - messages, 2);
 }
 
+CASE(a_live_pipeline_that_keeps_up_gets_no_qos_event_and_the_property_stays_as_set) {
+  plug_in_quick();
+  Pipeline pipeline("v4l2dmabufsrc ! queue ! identity sleep-time=10000 ! v4l2dmabufsink");
+  std::atomic<int> events = 0;
+  pipeline.on_upstream_event(
+      "src", "src", [&](GstEvent* event) { events += GST_EVENT_TYPE(event) == GST_EVENT_QOS ? 1 : 0; });
+  for (const char* enabled : {"true", "false", "true"}) {
+    pipeline.set("sink", "qos", enabled);
+    pipeline.play().await_frames("sink", 20);
+    CHECK_EQ(pipeline.property("sink", "qos"), enabled);
+  }
+  CHECK_EQ(events.load(), 0);
+  pipeline.set("sink", "max-lateness", "1000000000");
+  pipeline.await("the base class's events", [&] { return events > 0; });
+  pipeline.stop();
+}
+
 CASES(a_file_is_played_by_the_clock_and_a_slow_decoder_hears_of_it, 3) {
   plug_in_quick(variant == 1 ? 30 : 60);
   Pipeline pipeline(text(kFile, variant == 2 ? "identity sleep-time=25000 ! " : "", "v4l2dmabufsink"));

@@ -87,6 +87,7 @@ CASE(only_a_delay_that_keeps_growing_is_a_backlog) {
   CHECK_EQ(first_backlog(stall, [](int frame) { return std::max(150 - frame % 50 * 15, 10) * kMs; }), 0);
   Lateness growing;
   CHECK_EQ(first_backlog(growing, [](int frame) { return frame * 4 * kMs; }), 32);
+  CHECK(std::abs(growing.slowness() - 1.2) < 0.001);
 }
 
 // An 'x' for each frame that is kept, of frames that come these many milliseconds apart.
