@@ -1,7 +1,7 @@
 // Makes one measurement, and prints it as JSON.
 //
-//   measure WARM_UP FRAMES plain|trace bare CAPTURE OUTPUT
-//   measure WARM_UP FRAMES plain|trace launch DESCRIPTION
+//   measure WARM_UP FRAMES plain|trace|split bare CAPTURE OUTPUT
+//   measure WARM_UP FRAMES plain|trace|split launch DESCRIPTION
 //
 // An element named "reader" reads the pixels of each frame that it gets.
 #include <gst/gst.h>
@@ -53,7 +53,8 @@ int main(int argc, char** argv) {
   const bool bare = argc > 6 && std::string(argv[4]) == "bare";
   if (!bare) gst_init(nullptr, nullptr);
   try {
-    const bench::Plan plan{std::stoull(argv[1]), std::stoull(argv[2]), std::string(argv[3]) == "trace"};
+    const bench::Plan plan{std::stoull(argv[1]), std::stoull(argv[2]), std::string(argv[3]) == "trace",
+                           std::string(argv[3]) == "split"};
     if (bare) {
       bench::start_meter(plan);
       bench::run_bare_loop(argv[5], argv[6]);

@@ -3,10 +3,12 @@
 #include <linux/media.h>
 #include <linux/perf_event.h>
 #include <linux/videodev2.h>
+#include <poll.h>
 #include <sys/ioctl.h>  // renames ioctl where time_t has grown to 64 bits
 #include <sys/syscall.h>
 #include <unistd.h>
 
+#include <algorithm>
 #include <array>
 #include <atomic>
 #include <cstdarg>
@@ -24,7 +26,23 @@ constexpr std::array kTracepoints{
     std::pair{"attachments", "kprobes/v4l2dmabuf_attach"},  // the runner defines it
 };
 
+// The system calls of a frame.
+enum Call : uint8_t {
+  kCameraDequeue,
+  kCameraQueue,
+  kOutputDequeue,
+  kOutputQueue,
+  kCameraWait,
+  kOutputWait,
+  kFence,
+  kNothing
+};
+constexpr std::array kCallNames{"camera_dqbuf", "camera_qbuf", "output_dqbuf", "output_qbuf",
+                                "camera_wait",  "output_wait", "fence"};
+
 struct Reading {
+  std::array<int64_t, kNothing> in_call{};
+  std::array<uint64_t, kNothing> calls{};
   int64_t cpu = 0;
   uint64_t shown = 0, allocations = 0;
   int64_t delay = 0;
@@ -36,6 +54,8 @@ Plan plan;
 std::array<int, kTracepoints.size()> counters{-1, -1, -1};
 std::atomic<uint64_t> allocations, ioctls, captured, shown, buffer_bytes;
 std::atomic<int64_t> delay;
+std::array<std::atomic<int64_t>, kNothing + 1> in_call;
+std::array<std::atomic<uint64_t>, kNothing + 1> calls;
 thread_local int64_t last_stamp;
 int64_t started_at, streaming_after, first_frame_after;
 uint64_t first_frame_ioctls;
@@ -45,6 +65,25 @@ int64_t now(clockid_t clock) {
   timespec time{};
   clock_gettime(clock, &time);
   return time.tv_sec * INT64_C(1'000'000'000) + time.tv_nsec;
+}
+
+// What reading the clock costs is measured on the spot, and taken off.
+template <typename Work>
+int timed(Call call, const Work& work) {
+  if (!plan.split) return static_cast<int>(work());
+  const int64_t first = now(CLOCK_THREAD_CPUTIME_ID);
+  const int64_t start = now(CLOCK_THREAD_CPUTIME_ID);
+  const auto result = static_cast<int>(work());
+  in_call[call] += now(CLOCK_THREAD_CPUTIME_ID) - start - (start - first);
+  calls[call]++;
+  return result;
+}
+
+Call kind_of(uint32_t request, const void* argument) {
+  if (request != VIDIOC_DQBUF && request != VIDIOC_QBUF) return kNothing;
+  if (V4L2_TYPE_IS_OUTPUT(static_cast<const v4l2_buffer*>(argument)->type))
+    return request == VIDIOC_DQBUF ? kOutputDequeue : kOutputQueue;
+  return request == VIDIOC_DQBUF ? kCameraDequeue : kCameraQueue;
 }
 
 int open_counter(const std::string& tracepoint) {
@@ -76,6 +115,8 @@ void read_counters(Reading& reading) {
   reading.shown = shown;
   reading.allocations = allocations;
   reading.delay = delay;
+  std::copy_n(in_call.begin(), kNothing, reading.in_call.begin());
+  std::copy_n(calls.begin(), kNothing, reading.calls.begin());
   for (size_t i = 0; i < counters.size(); i++) {
     if (counters[i] >= 0 && read(counters[i], &reading.traced[i], sizeof(uint64_t)) < 0) counters[i] = -1;
   }
@@ -95,6 +136,10 @@ void read_counters(Reading& reading) {
   per_frame("allocations", end.allocations - begin.allocations);
   for (size_t i = 0; i < counters.size(); i++) {
     if (counters[i] >= 0) per_frame(kTracepoints[i].first, end.traced[i] - begin.traced[i]);
+  }
+  for (size_t i = 0; plan.split && i < kNothing; i++) {
+    per_frame(kCallNames[i], end.in_call[i] - begin.in_call[i]);
+    per_frame((std::string(kCallNames[i]) + "_calls").c_str(), end.calls[i] - begin.calls[i]);
   }
   const auto total = [](const char* name, auto value) {
     printf("\"%s\": %.0f, ", name, static_cast<double>(value));
@@ -160,8 +205,9 @@ int ioctl(int fd, unsigned long request, ...) noexcept {
   va_start(rest, request);
   void* argument = va_arg(rest, void*);
   va_end(rest);
-  const auto result = static_cast<int>(syscall(SYS_ioctl, fd, request, argument));
   const auto code = static_cast<uint32_t>(request);
+  const int result =
+      bench::timed(bench::kind_of(code, argument), [&] { return syscall(SYS_ioctl, fd, request, argument); });
   if (_IOC_TYPE(code) == 'V' || _IOC_TYPE(code) == _IOC_TYPE(MEDIA_IOC_DEVICE_INFO)) bench::ioctls++;
   if (code == VIDIOC_STREAMON && bench::captured == 0)
     bench::streaming_after = bench::now(CLOCK_MONOTONIC) - bench::started_at;
@@ -169,6 +215,16 @@ int ioctl(int fd, unsigned long request, ...) noexcept {
     bench::on_buffer(code, *static_cast<v4l2_buffer*>(argument));
   }
   return result;
+}
+
+int __poll(pollfd* watched, nfds_t count, int timeout);
+
+// Under its own name, glibc declares that it only writes to its first argument.
+int timed_poll(pollfd* watched, nfds_t count, int timeout) __asm__("poll");
+int timed_poll(pollfd* watched, nfds_t count, int timeout) {
+  const bool output = count > 0 && (watched[0].events & POLLOUT) != 0;
+  const bench::Call wait = output ? bench::kOutputWait : bench::kCameraWait;
+  return bench::timed(timeout == 0 ? bench::kFence : wait, [&] { return __poll(watched, count, timeout); });
 }
 
 void* __libc_malloc(size_t size);

@@ -10,6 +10,7 @@ struct Plan {
   uint64_t warm_up = 0;  // captured frames before the measurement begins
   uint64_t frames = 0;
   bool trace = false;  // also count in the kernel, which costs processor time
+  bool split = false;  // also time each kind of system call
 };
 
 // Call before any thread starts. After the plan's frames, prints a line of JSON and ends the process.

@@ -6,6 +6,8 @@ OURS, BEST, DEFAULTS, COPY, BARE = "ours", "stock at its best", "stock defaults"
 HEIGHTS = (360, 720, 1080, 2160)
 STREAMS = (1, 2, 5, 10)
 SOAK_FRAMES = 100_000
+SPLIT_RUNS = 6
+DEEPER = "a queue of three"
 PACING = "pacing: "
 NAMED, UNNAMED = "ours after a boot, with a size named", "ours after a boot, with no filter"
 SET_UP, STOCK_SET_UP = "ours after media-ctl", "stock after media-ctl"
@@ -54,6 +56,30 @@ def comparison(results: Results, unit: str) -> str:
         ratio = f"{values[0] / values[1]:.2f}" if values[0] is not None and values[1] else ""
         rows.append([label, cells[0], ratio, *cells[1:]])
     return table(rows)
+
+
+def split(results: Results) -> str:
+    """The two levels of cost, which are the extremes of several runs, and the kernel's share of each."""
+    costs = {who: sorted(results[f"level {run}/{who}"]["cpu"] for run in range(SPLIT_RUNS)) for who in (OURS, BEST)}
+    timed = sorted((results[f"split {run}/{OURS}"] for run in range(SPLIT_RUNS)), key=lambda run: run["output_wait"])
+    calls = {
+        "`poll` for the camera, with the sleep and wake-up": "camera_wait",
+        "`poll` for room in the output, likewise": "output_wait",
+        "`VIDIOC_DQBUF` on the camera": "camera_dqbuf",
+        "`VIDIOC_QBUF` on the output": "output_qbuf",
+        "`VIDIOC_DQBUF` on the output": "output_dqbuf",
+        "`VIDIOC_QBUF` on the camera": "camera_qbuf",
+        "`poll` for a fence, in each element": "fence",
+    }
+    rows = [["Instructions per frame", "the output has room", "the sink waits for room"]]
+    rows += [[label, *(f"{timed[end][field]:,.0f}" for end in (0, -1))] for label, field in calls.items()]
+    rest = [costs[OURS][end] - sum(timed[end][field] for field in calls.values()) for end in (0, -1)]
+    rows.append(["User space", *(f"{value:,.0f}" for value in rest)])
+    rows.append(["**In all**", *(f"**{costs[OURS][end]:,.0f}**" for end in (0, -1))])
+    stock = costs[BEST][SPLIT_RUNS // 2]
+    rows.append([f"Ratio to stock's best, {stock:,.0f}", *(f"{costs[OURS][end] / stock:.2f}" for end in (0, -1))])
+    deeper = results[DEEPER]
+    return f"{table(rows)}\nWith {DEEPER}: {deeper['cpu']:,.0f}, and {deeper['buffer_memory'] / 1e6:.1f} MB of buffers.\n"
 
 
 def boards(results: Results, names: list[str]) -> str:
