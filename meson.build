@@ -1,5 +1,5 @@
 project('gst-v4l2dmabuf', 'cpp',
-  version: '0.1.0',
+  version: '0.2.0',
   license: 'LGPL-2.1-or-later',
   meson_version: '>= 0.56',
   # Meson 0.56 knows C++20 only by its draft name.
@@ -23,5 +23,6 @@ install_data('tools/v4l2dmabuf-gadget', install_dir: get_option('bindir'), insta
 
 subdir('gst')
 subdir('plugin')
+subdir('report')
 subdir('docs/examples')
 subdir('tests')

@@ -4,13 +4,12 @@ element_suites = [
   'examples', 'consumers', 'specification', 'borrowing', 'logging', 'peer_caps', 'peer_buffers',
   'differential', 'webcam', 'loopback', 'media_pipeline', 'media_graph', 'receivers',
   'controls', 'finding', 'hdmi_edid', 'board_controls',
-  'bad_frames',
 ]
 
 # A late frame would change what these count, so their guest's clock counts instructions and ignores the host's load.
 timed_suites = [
   'outages', 'recordings', 'pacing', 'coherence', 'boards', 'board_sharing', 'board_sweep', 'board_vendors',
-  'webcam_modes', 'gadget_recovery', 'gadget',
+  'webcam_modes', 'gadget_recovery', 'gadget', 'report', 'bad_frames',
 ]
 
 element_sources = []
@@ -27,9 +26,10 @@ element_tests = executable('element-tests', element_sources, guest_support,
   override_options: ['optimization=0'])
 
 element_env = {'GST_PLUGIN_PATH': plugin_build_dir, 'V4L2DMABUF_EXAMPLES': examples_build_dir,
+  'V4L2DMABUF_REPORT': report.full_path(),
   'V4L2DMABUF_USB_CAMERA': usb_camera.full_path(), 'V4L2DMABUF_TIMED': ' '.join(timed_suites)}
 timed_env = element_env + {'CPUS': '1', 'QEMU_ARGS': '-icount shift=0,sleep=off'}
-element_needs = [plugin, examples, usb_camera]
+element_needs = [plugin, report, examples, usb_camera]
 
 # A whole run shares the cases out among a few guests with one processor each, which costs the least.
 foreach part : ['1', '2', '3', '4']
