@@ -184,7 +184,8 @@ void Capture::set_mode() {
   if (std::exchange(crop_bounds_, bounds) != bounds) g_object_notify(G_OBJECT(element_), "crop-bounds");
   supervisor_->signal().check(negotiator_->signal());
   negotiator_->agree(caps_of_peer(element_->srcpad).get(),
-                     {lost_mode_, refused_starts_.formats(), size_of_twin_source(core_.element(), *device), !works_under_dmabuf_caps(element_->srcpad)});
+                     {lost_mode_, refused_starts_.formats(), size_of_twin_source(core_.element(), *device),
+                      !works_under_dmabuf_caps(element_->srcpad)});
   enter(State::Allocating);
   take_times_from(negotiator_->mode());
 }

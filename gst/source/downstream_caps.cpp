@@ -11,7 +11,8 @@ namespace {
 bool names_dmabuf(const GstCaps* caps) {
   for (guint i = 0; i < gst_caps_get_size(caps); i++) {
     const GstCapsFeatures* features = gst_caps_get_features(caps, i);
-    if (!gst_caps_features_is_any(features) && gst_caps_features_contains(features, GST_CAPS_FEATURE_MEMORY_DMABUF))
+    if (!gst_caps_features_is_any(features) &&
+        gst_caps_features_contains(features, GST_CAPS_FEATURE_MEMORY_DMABUF))
       return true;
   }
   return false;

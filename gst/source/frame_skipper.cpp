@@ -19,7 +19,7 @@ FrameSkipper::FrameSkipper(std::optional<Fraction> rate, std::optional<Fraction>
 
 // Stamps jitter with the interrupt, and frames get lost, so only the median of several gaps counts.
 double FrameSkipper::share_by_stamps(int64_t stamp) {
-  constexpr double kJitter = 0.05;      // of the median
+  constexpr double kJitter = 0.05;     // of the median
   constexpr double kSameRatio = 0.01;  // a sensor's blanking gives its rate more exactly than this
   gaps_[n_gaps_++ % gaps_.size()] = static_cast<double>(stamp - *last_) / period_;
   auto sorted = gaps_;

@@ -16,7 +16,7 @@ class Negotiator {
   struct Wishes {
     std::optional<VideoMode> earlier;  // stands in for the mode of a device that has lost it
     std::vector<const PixelFormat*> not_starting;
-    Size room;  // for another stream from the same sensor
+    Size room;                 // for another stream from the same sensor
     bool plain_first = false;  // memory:DMABuf caps are the last resort
   };
 

@@ -101,7 +101,8 @@ GstClockTime Timestamper::presentation_time(const V4l2Buffer& state) {
   const GstClockTime base_time = gst_element_get_base_time(core_.element());
   stamped_at_ = read_clock(CLOCK_MONOTONIC);
   if (!clock) return GST_CLOCK_TIME_NONE;
-  // The thread may lose the processor between reading the two clocks. Undisturbed, the slowest board needs less.
+  // The thread may lose the processor between reading the two clocks. Undisturbed, the slowest board needs
+  // less.
   constexpr int64_t kSameInstant = 200'000;
   int64_t before = 0;
   int64_t after = stamped_at_;

@@ -175,7 +175,8 @@ CASE(a_scaler_that_cannot_crop_gets_a_mode_of_the_same_shape) {
 
 CASE(an_image_processor_gets_the_deepest_samples_whatever_ran_before) {
   plug_in_board("rk3399", "imx219");
-  CHECK_EQ(Registers(BoardCamera("", sized("video/x-bayer,format=rggb", 640, 480)).checked_frame())["bits"], 8);
+  CHECK_EQ(Registers(BoardCamera("", sized("video/x-bayer,format=rggb", 640, 480)).checked_frame())["bits"],
+           8);
   CHECK_EQ(Registers(BoardCamera("", sized(kNv12, 640, 480)).checked_frame())["bits"], 10);
 }
 

@@ -83,7 +83,8 @@ CASE(kmssink_imports_the_frames) {
 CASES(glupload_imports_the_frames, 4) {
   const bool through_vgem = variant % 2 == 1;
   need_software_gl(through_vgem);
-  if (variant >= 2 && !GST_CHECK_VERSION(1, 26, 0)) skip("this glupload finds no DRM formats in a software renderer");
+  if (variant >= 2 && !GST_CHECK_VERSION(1, 26, 0))
+    skip("this glupload finds no DRM formats in a software renderer");
   plug_in();
   Node(kCamera).set("alpha_component", 255);  // as the source will
   const Pixels expected = camera_picture({V4L2_PIX_FMT_RGBA32});
@@ -110,7 +111,8 @@ CASE(glupload_gets_dmabuf_caps_only_where_it_can_copy_under_them) {
   plug_in();
   Pipeline pipeline("v4l2dmabufsrc num-buffers=2 ! glupload ! fakesink");
   pipeline.play().await_end();
-  const std::string caps = to_string(Ref<GstCaps>(gst_pad_get_current_caps(pipeline.pad("src", "src").get())).get());
+  const std::string caps =
+      to_string(Ref<GstCaps>(gst_pad_get_current_caps(pipeline.pad("src", "src").get())).get());
   CHECK_EQ(caps.find("memory:DMABuf") != std::string::npos, bool{GST_CHECK_VERSION(1, 26, 0)});
 }
 

@@ -194,7 +194,9 @@ CASES(whatever_works_with_stock_works_with_ours, kChosen.size()) {
   ignore_leaks();
   const Row& row = kChosen[variant];
   // Not every build of GStreamer has these.
-  for (const char* factory : {"openh264enc", "gdkpixbufoverlay", "textoverlay", "timeoverlay", "clockoverlay", "bayer2rgb", "jpegparse", "vp8enc", "theoraenc", "gdppay", "fakevideosink", "avenc_mpeg4", "avdec_mjpeg"}) {
+  for (const char* factory :
+       {"openh264enc", "gdkpixbufoverlay", "textoverlay", "timeoverlay", "clockoverlay", "bayer2rgb",
+        "jpegparse", "vp8enc", "theoraenc", "gdppay", "fakevideosink", "avenc_mpeg4", "avdec_mjpeg"}) {
     if (strstr(row.line, factory) != nullptr) need_element(factory);
   }
   if (row.devices == kFile) need_element("avenc_mpeg4");

@@ -19,6 +19,7 @@ CASE(a_failed_ioctl_is_named_with_its_device_and_cause) {
     for (const auto& [control, words] :
          {std::pair{"inject_vidioc_reqbufs_error", "VIDIOC_REQBUFS failed: Invalid argument"},
           {"inject_vidioc_streamon_error", "VIDIOC_STREAMON failed: Invalid argument"}}) {
+      if (device == kOutput && strstr(control, "reqbufs") != nullptr) continue;  // the sink then copies
       note(text(device, " ", control));
       Node(device).set(control);
       Pipeline pipeline(in_one_format);

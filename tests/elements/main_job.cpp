@@ -57,7 +57,8 @@ CASES(the_picture_arrives_directly_behind_a_queue_and_through_a_tee, 2) {
   const std::string second = text(" t. ! queue ! ", sink, " device=", kSecondOutput);
   for (const auto& [name, fourcc] : kFormats) {
     const Pixels expected = camera_picture({fourcc});
-    for (const std::string& rest : {sink, "queue ! " + sink, text("tee name=t ! queue ! ", sink, second), "videoconvert ! videorate ! " + sink}) {
+    for (const std::string& rest : {sink, "queue ! " + sink, text("tee name=t ! queue ! ", sink, second),
+                                    "videoconvert ! videorate ! " + sink}) {
       note(text(name, " ! ", rest));
       const auto cpu_access = KernelProbe::cpu_access();
       Pipeline pipeline("v4l2dmabufsrc ! " + rest);

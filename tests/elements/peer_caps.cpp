@@ -62,12 +62,15 @@ CASE(dmabuf_caps_are_chosen_only_if_every_element_on_the_way_can_work_under_them
   const auto feature_behind = [&](const std::string& between) {
     note(between);
     const Frame frame = Pipeline("v4l2dmabufsrc ! " + between + importer).play().pull();
-    return std::string(Ref<char>(gst_caps_features_to_string(gst_caps_get_features(frame.caps.get(), 0))).get());
+    return std::string(
+        Ref<char>(gst_caps_features_to_string(gst_caps_get_features(frame.caps.get(), 0))).get());
   };
-  for (const char* filter : {"videocrop left=100", "videoflip method=clockwise", "videobalance", "videorate",
-                             "queue ! videoconvert", "tee name=t ! queue ! videocrop left=8 ! fakesink t. ! queue"})
+  for (const char* filter :
+       {"videocrop left=100", "videoflip method=clockwise", "videobalance", "videorate",
+        "queue ! videoconvert", "tee name=t ! queue ! videocrop left=8 ! fakesink t. ! queue"})
     CHECK_EQ(feature_behind(filter), "memory:SystemMemory");
-  for (const std::string& carrier : {std::string("queue"), std::string("tee ! identity"), dmabuf + " ! videorate"})
+  for (const std::string& carrier :
+       {std::string("queue"), std::string("tee ! identity"), dmabuf + " ! videorate"})
     CHECK_EQ(feature_behind(carrier), "memory:DMABuf");
 }
 

@@ -26,8 +26,8 @@ constexpr const char* kYuy2Vga = "video/x-raw,format=YUY2,width=640,height=480";
 constexpr const char* kThroughGl = "glupload ! glcolorconvert ! fakesink";
 
 struct Row {
-  // SRC and SINK are the elements under comparison, and GL is kThroughGl. The line runs with and without FILTER.
-  // Its last element's input is compared.
+  // SRC and SINK are the elements under comparison, and GL is kThroughGl. The line runs with and without
+  // FILTER. Its last element's input is compared.
   const char* line;
   const char* filter = kYuy2;
   Hardware devices = kVivid;
