@@ -136,11 +136,8 @@ CASES(every_advertised_mode_streams_as_its_caps_say_whatever_ran_before, kPairs.
   plug_in_board(kPairs[variant].board, kPairs[variant].sensor);
   const char* rounds = g_getenv("V4L2DMABUF_SWEEP_ROUNDS");
   Sweep sweep(kPairs[variant], variant);
-  for (int left = rounds != nullptr                        ? std::stoi(rounds)
-                  : g_getenv("V4L2DMABUF_FULL") != nullptr ? 16
-                                                           : 3;
-       left > 0; left--)
-    sweep.round();
+  const int usual = full_run() ? 16 : 3;
+  for (int left = rounds != nullptr ? std::stoi(rounds) : usual; left > 0; left--) sweep.round();
 }
 
 }  // namespace test::board_sweep

@@ -181,7 +181,7 @@ class Comparison {
 // Those that match V4L2DMABUF_PIPELINE; or all with --full; or else every eighth.
 const std::vector<Row> kChosen = [] {
   const char* part = g_getenv("V4L2DMABUF_PIPELINE");
-  const bool all = g_getenv("V4L2DMABUF_FULL") != nullptr;
+  const bool all = full_run();
   std::vector<Row> rows;
   for (size_t i = 0; i < kRows.size(); i++) {
     if (part != nullptr ? g_regex_match_simple(part, kRows[i].line, {}, {}) != FALSE : all || i % 8 == 0)

@@ -84,6 +84,7 @@ CASES(the_meta_of_a_field_has_the_height_of_the_frame, 2) {
 }
 
 CASE(a_probe_for_caps_that_the_sink_lacks_is_no_warning) {
+  need_element("textoverlay");
   ignore_leaks();  // Fontconfig never frees its configuration.
   plug_in();
   Pipeline("v4l2dmabufsrc num-buffers=3 ! textoverlay text=Hello ! v4l2dmabufsink").play().await_end();

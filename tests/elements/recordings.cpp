@@ -142,7 +142,7 @@ class Soak {
 };
 
 CASE(a_recording_with_sound_goes_through_seeded_faults) {
-  const int faults = g_getenv("V4L2DMABUF_FULL") != nullptr ? 200 : 10;
+  const int faults = full_run() ? 200 : 10;
   const char* seed = g_getenv("V4L2DMABUF_STRESS_SEED");
   std::mt19937 random(seed != nullptr ? std::stoul(seed) : 1);
   Soak soak;

@@ -147,7 +147,7 @@ CASE(no_mutation_makes_it_read_out_of_bounds_or_pass_what_has_no_markers) {
   std::vector<Bytes> seeds = ordinary();
   std::erase_if(seeds, [](const Bytes& jpeg) { return jpeg.size() > 20'000; });
   constexpr std::array<uint8_t, 12> kTelling{0, 1, 2, 3, 0xc0, 0xc2, 0xc4, 0xd0, 0xd8, 0xd9, 0xda, 0xff};
-  const int rounds = g_getenv("V4L2DMABUF_FULL") != nullptr ? 1'000'000 : 50'000;
+  const int rounds = full_run() ? 1'000'000 : 50'000;
   std::mt19937 random(1);  // NOLINT(cert-msc32-c,cert-msc51-cpp): a failure must repeat
   int passed = 0;
   for (int round = 0; round < rounds; round++) {
