@@ -52,7 +52,7 @@ CASE(padding_loses_no_frame_and_a_camera_without_end_markers_keeps_its_stream) {
 CASE(skip_frames_discards_that_many_after_each_start_and_counts_none) {
   plug_in();
   std::atomic<int> since_start = 0;
-  std::vector<int> first_frames;
+  std::string first_frames;
   const Quirk starts(kCamera, VIDIOC_STREAMON, before<int>([&](int) { since_start = 0; }));
   const Quirk steady(kCamera, VIDIOC_DQBUF, counting());
   const Quirk settling(kCamera, VIDIOC_DQBUF, after<v4l2_buffer>([&](auto& buffer) {
@@ -60,13 +60,15 @@ CASE(skip_frames_discards_that_many_after_each_start_and_counts_none) {
                        }));
   Pipeline pipeline(capturing("skip-frames=7", Picture().caps()));
   pipeline.on_buffer("src", "src", [&](GstBuffer* frame) {
-    if (GST_BUFFER_IS_DISCONT(frame)) first_frames.push_back(since_start);
+    if (GST_BUFFER_IS_DISCONT(frame)) first_frames += text(since_start.load(), " ");
   });
   pipeline.play().pull();
   pipeline.set("filter", "caps", Picture("NV12").caps());
   pipeline.await("the new format", [&] { return pipeline.pull().field("format") == "NV12"; });
   pipeline.stop();
-  CHECK(first_frames == std::vector{8, 8});
+  // vivid may have a frame ready at once, which the change to PLAYING discards as one from the pause.
+  CHECK_HAS("8 8 , 9 8 ,", first_frames + ",");
+  CHECK_EQ(first_frames.size(), 4);
   CHECK(pipeline.stats("src").corrupted == 0 && pipeline.stats("src").dropped == 0);
 }
 
