@@ -28,7 +28,9 @@ element_tests = executable('element-tests', element_sources, guest_support,
 element_env = {'GST_PLUGIN_PATH': plugin_build_dir, 'V4L2DMABUF_EXAMPLES': examples_build_dir,
   'V4L2DMABUF_REPORT': report.full_path(),
   'V4L2DMABUF_USB_CAMERA': usb_camera.full_path(), 'V4L2DMABUF_TIMED': ' '.join(timed_suites)}
-timed_env = element_env + {'CPUS': '1', 'QEMU_ARGS': '-icount shift=0,sleep=off'}
+# The allocators' caches would count as heap in use.
+timed_env = element_env + {'CPUS': '1', 'QEMU_ARGS': '-icount shift=0,sleep=off', 'G_SLICE': 'always-malloc',
+  'GLIBC_TUNABLES': 'glibc.malloc.tcache_count=0'}
 element_needs = [plugin, report, examples, usb_camera]
 
 # A whole run shares the cases out among a few guests with one processor each, which costs the least.

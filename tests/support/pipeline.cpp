@@ -263,6 +263,7 @@ std::vector<Report> Pipeline::take(GstMessageType type) {
     if (report.type == type && !std::exchange(report.claimed, true)) taken.push_back(report);
   }
   std::erase_if(reports_, [](const Report& report) { return report.claimed; });
+  reports_.shrink_to_fit();  // a soak watches the heap
   return taken;
 }
 
