@@ -56,6 +56,10 @@ CASES(placeholders_keep_the_sound_through_a_late_start_and_an_unplug, 4) {
   recording.finish();
 }
 
+// By default filesink holds up to 64 KB of buffers, which would hide a leak of that size.
+const Container kUnbuffered{kMatroska.muxer + " buffer-mode=unbuffered", "matroskademux", "video_0",
+                            "audio_0"};
+
 int64_t heap_in_use() {
 #if __GLIBC_PREREQ(2, 33)
   const auto heap = mallinfo2();
@@ -137,7 +141,7 @@ class Soak {
   Recording recording_{
       text("v4l2dmabufsrc reconnect=true timeout=1000000000 placeholder=last-frame skip-frames=2 ",
            camera_->device(), kJpeg),
-      kMatroska};
+      kUnbuffered};
   Pipeline& pipeline_ = recording_.pipeline();
 };
 
@@ -157,7 +161,7 @@ CASE(a_recording_with_sound_goes_through_seeded_faults) {
   const int64_t growth = soak.usage().second - heap;
   g_print("The heap grew by %s bytes in %d faults\n", text(growth).c_str(), faults);
   resources.expect_no_more();
-  CHECK(growth < 32 * 1024);
+  CHECK(growth < 8 * 1024);
   soak.finish();
 }
 
