@@ -1,4 +1,5 @@
 // State changes, flushes, caps changes and releases, mixed at random from several threads.
+#include <filesystem>
 #include <random>
 #include <thread>
 
@@ -57,6 +58,14 @@ void settle(Pipeline& pipeline) {
   pipeline.await_frames("sink", 2);
 }
 
+int handles_on(const std::string& node) {
+  int count = 0;
+  std::error_code closed;
+  for (const auto& handle : std::filesystem::directory_iterator("/proc/self/fd"))
+    count += std::filesystem::read_symlink(handle, closed) == node ? 1 : 0;
+  return count;
+}
+
 struct Scenario {
   const char* source;
   const char* sink = "";
@@ -100,7 +109,9 @@ void act(Pipeline& pipeline, const Scenario& scenario, std::mt19937& random) {
     settle(pipeline);
     const std::string device = pick(std::array{kCamera, kOutput});
     eventually("the device to be back", [&] { return access(device.c_str(), F_OK) == 0; });
-    unplug(device);
+    // vivid never comes back if its last two handles are closed at the same moment.
+    const Node unplugged = unplug(device);
+    pipeline.await("the element to let go", [&] { return handles_on(device) == 1; });
   }
   pipeline.play();
   if (random() % 2 == 0) pipeline.await_frames("sink", 1 + random() % 3);
