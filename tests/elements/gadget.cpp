@@ -10,11 +10,12 @@ const std::string kStopped = "v4l2dmabuf-reader-stopped";
 constexpr Mode kSmall{V4L2_PIX_FMT_YUYV, 160, 120};
 constexpr Mode kJpeg{V4L2_PIX_FMT_MJPEG, 320, 240};
 
-// Of the next ten frames, in frames a second.
+// Of the next twenty frames, in frames a second.
 int rate_of(Viewer& viewer) {
+  for (int i = 0; i < 4; i++) viewer.next();  // the first may come in a burst
   const int64_t start = viewer.next().time;
-  for (int i = 0; i < 9; i++) viewer.next();
-  return static_cast<int>(std::lround(10e9 / static_cast<double>(viewer.next().time - start)));
+  for (int i = 0; i < 19; i++) viewer.next();
+  return static_cast<int>(std::lround(20e9 / static_cast<double>(viewer.next().time - start)));
 }
 
 std::string rate_of(const Pipeline& pipeline) {
