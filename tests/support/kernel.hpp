@@ -8,8 +8,12 @@ namespace test {
 // Counts the calls of a kernel function from now on.
 class KernelProbe {
  public:
-  // GStreamer announces each mapping of a dma-buf to the kernel.
-  static KernelProbe cpu_access() { return KernelProbe("dma_buf_begin_cpu_access"); }
+  // GStreamer announces each mapping of a dma-buf to the kernel. conda-forge's build does not, so there
+  // only new mappings show.
+  static KernelProbe cpu_access() {
+    const bool silent = g_getenv("V4L2DMABUF_CONDA") != nullptr;
+    return KernelProbe(silent ? "dma_buf_mmap_internal" : "dma_buf_begin_cpu_access");
+  }
   // vivid must be loaded.
   static KernelProbe attachments() { return KernelProbe("vb2_vmalloc_attach_dmabuf"); }
   // Every buffer that became a dma-buf, also those that a shrinking pool has freed since.
