@@ -200,6 +200,8 @@ CASES(whatever_works_with_stock_works_with_ours, kChosen.size()) {
     if (strstr(row.line, factory) != nullptr) need_element(factory);
   }
   if (row.devices == kFile) need_element("avenc_mpeg4");
+  // With no filter, stock leaves vivid at Bayer.
+  if (row.devices == kVivid && strstr(row.line, "decodebin") != nullptr) need_element("bayer2rgb");
   if (strstr(row.line, "GL") != nullptr) need_software_gl();
   Comparison comparison(row);
   for (const bool filtered : {false, true}) comparison.run_both(filtered);
