@@ -8,6 +8,7 @@
 #include <cstring>
 #include <tuple>
 
+#include "format/table.hpp"
 #include "v4l2/controls.hpp"
 
 namespace v4l2dmabuf::report {
@@ -24,23 +25,49 @@ T zeroed() {
 constexpr std::array kRectangles{std::pair{"crop", V4L2_SEL_TGT_CROP},
                                  std::pair{"compose", V4L2_SEL_TGT_COMPOSE}};
 
+// A driver takes no request for a default, so each is replaced by what it stands for.
+template <typename Pixels>
+void spell_out_colours(Pixels& pixels) {
+  const PixelFormat* format = format_of_fourcc(pixels.pixelformat);
+  const bool rgb =
+      format != nullptr && format->pixels != nullptr && !GST_VIDEO_FORMAT_INFO_IS_YUV(format->pixels);
+  if (pixels.xfer_func == 0) pixels.xfer_func = V4L2_MAP_XFER_FUNC_DEFAULT(pixels.colorspace);
+  if (pixels.ycbcr_enc == 0) pixels.ycbcr_enc = V4L2_MAP_YCBCR_ENC_DEFAULT(pixels.colorspace);
+  if (pixels.quantization == 0)
+    pixels.quantization = V4L2_MAP_QUANTIZATION_DEFAULT(rgb, pixels.colorspace, pixels.ycbcr_enc);
+  pixels.flags |= V4L2_PIX_FMT_FLAG_SET_CSC;
+}
+
+// The setting as a request that insists on its colorimetry, if it has one.
+std::vector<uint8_t> with_colours(unsigned long set, std::vector<uint8_t> bytes) {
+  if (set == VIDIOC_SUBDEV_S_FMT)
+    reinterpret_cast<v4l2_subdev_format*>(bytes.data())->format.flags |= V4L2_MBUS_FRAMEFMT_SET_CSC;
+  if (set != VIDIOC_S_FMT) return bytes;
+  auto* format = reinterpret_cast<v4l2_format*>(bytes.data());
+  if (V4L2_TYPE_IS_MULTIPLANAR(format->type)) {
+    spell_out_colours(format->fmt.pix_mp);
+  } else {
+    spell_out_colours(format->fmt.pix);
+  }
+  return bytes;
+}
+
 }  // namespace
 
 bool Snapshot::Setting::holds() const {
   std::vector<uint8_t> now = question;
   // Timings end with labels, such as their number in CTA-861, which a driver may not keep.
   const size_t size = get == VIDIOC_G_DV_TIMINGS ? offsetof(v4l2_dv_timings, bt.standards) : answer.size();
-  return device->attempt(get, now.data()) == 0 && std::memcmp(now.data(), answer.data(), size) == 0;
+  return device->attempt(get, now.data()) == 0 &&
+         std::memcmp(with_colours(set, now).data(), with_colours(set, answer).data(), size) == 0;
 }
 
+// Some drivers would keep the flag that insists, so that comes second.
 void Snapshot::Setting::write() const {
   std::vector<uint8_t> request = answer;
   device->attempt(set, request.data());
-  if (set != VIDIOC_SUBDEV_S_FMT || holds()) return;
-  // Some source pads take a colorimetry only with this flag. Others would keep the flag.
-  request = answer;
-  reinterpret_cast<v4l2_subdev_format*>(request.data())->format.flags |= V4L2_MBUS_FRAMEFMT_SET_CSC;
-  device->attempt(set, request.data());
+  request = with_colours(set, answer);
+  if (request != answer && !holds()) device->attempt(set, request.data());
 }
 
 template <typename T>

@@ -27,7 +27,8 @@ void plug_in_cheap_camera() {
 
 std::string settings_of(const std::string& node) {
   return run(text("v4l2-ctl -d ", node,
-                  " -V -P --get-selection target=crop --get-selection target=compose || true"));
+                  " -V -P --get-selection target=crop --get-selection target=compose | ",
+                  R"(sed 's/Default (maps to \(.*\))/\1/')"));
 }
 
 CASE(it_names_the_software_and_measures_modes_beside_stock_and_puts_the_settings_back) {
