@@ -28,6 +28,8 @@ struct Track {
 
   void watch(const Pipeline& pipeline, const char* element, const char* pad) {
     pipeline.on_buffer(element, pad, [this](GstBuffer* buffer) {
+      // 1.26's matroskamux writes a GAP event as an empty block.
+      if (gst_buffer_get_size(buffer) == 0) return;
       bytes += static_cast<int64_t>(gst_buffer_get_size(buffer));
       add(buffer->pts);
     });
