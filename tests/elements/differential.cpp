@@ -110,10 +110,12 @@ class Comparison {
   [[nodiscard]] std::string description(const std::string& family, bool filtered) const {
     std::string line = row_.line;
     replace(line, "SRC", text(family, "src name=src", source_));
-    replace(line, "FILTER ", filtered ? text(row_.filter, " ! ") : "");
-    replace(line, "GL", kThroughGl);
+    // Under the dma-buf caps that stock would choose for glupload, a filter fails or does nothing.
+    const bool plain = family == "v4l2" && line.ends_with("GL");
+    replace(line, "FILTER ", filtered ? text(row_.filter, " ! ") : plain ? "video/x-raw ! " : "");
     const size_t last = line.rfind("! ") + 2;
     line.insert(std::min(line.find(' ', last), line.size()), " name=out");
+    replace(line, "GL name=out", kThroughGl);
     replace(line, "SINK name=out", text(family, "sink name=out", sink_));
     return line;
   }

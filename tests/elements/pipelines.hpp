@@ -23,7 +23,8 @@ constexpr const char* kI420 = "video/x-raw,format=I420,width=640,height=350";
 constexpr const char* kNv12 = "video/x-raw,format=NV12,width=640,height=350";
 constexpr const char* kRgbVga = "video/x-raw,format=RGB,width=640,height=480";
 constexpr const char* kYuy2Vga = "video/x-raw,format=YUY2,width=640,height=480";
-constexpr const char* kThroughGl = "glupload ! glcolorconvert ! fakesink";
+// Compared before the upload: with Mesa's software renderer, an imported frame can come out as zeros.
+constexpr const char* kThroughGl = "glupload name=out ! glcolorconvert ! fakesink";
 
 struct Row {
   // SRC and SINK are the elements under comparison, and GL is kThroughGl. The line runs with and without
