@@ -33,6 +33,7 @@ def comparison(results: report.Results) -> str:
     for label, field, scale, digits in (
         ("Instructions per frame", "cpu", 1, 0),
         ("Frames that reach the host in five seconds", "frames", 1, 0),
+        ("Starts that give a frame, of ten", "starts", 1, 0),
         ("From the host's start to its first frame, ms", "first", 1e6, 1),
         ("Instructions a second while nobody watches", "idle", 1, 0),
     ):

@@ -86,28 +86,45 @@ class Stream {
   Deadline started_;
 };
 
-void measure(pid_t feeder) {
-  const Silence log;
-  const VideoDevice camera(await_camera(), Direction::Capture, log);
-  double first = 0;
+void measure_starts(const VideoDevice& camera) {
+  double total = 0;
+  int starts = 0;
   for (int round = 0; round < kStarts; round++) {
     // Each start falls at another point between two of the camera's frames.
     std::this_thread::sleep_for(2s + round * 7ms);
-    first += Stream(camera).await_first() / kStarts;
+    try {
+      Stream stream(camera);
+      total += stream.await_first();
+      starts++;
+      stream.count(INT32_MAX, 300ms);
+    } catch (const std::exception& error) {
+      g_printerr("%s\n", error.what());
+    }
   }
+  if (starts > 0) printf(R"("first": %.0f, )", total / starts);
+  printf("\"starts\": %d}\n", starts);
+}
+
+void measure(pid_t feeder) {
+  const Silence log;
+  const VideoDevice camera(await_camera(), Direction::Capture, log);
+  std::this_thread::sleep_for(2s);
+  int frames = 0;
+  double busy = 0;
   {
     Stream stream(camera);
     stream.await_first();
     stream.count(INT32_MAX, 1s);
     const double before = cpu_time(feeder);
-    const int frames = stream.count(INT32_MAX, kSpan);
-    printf(R"({"first": %.0f, "frames": %d, "cpu": %.0f, )", first, frames,
-           (cpu_time(feeder) - before) / std::max(frames, 1));
+    frames = stream.count(INT32_MAX, kSpan);
+    busy = (cpu_time(feeder) - before) / std::max(frames, 1);
   }
   std::this_thread::sleep_for(2s);
   const double before = cpu_time(feeder);
   std::this_thread::sleep_for(kSpan);
-  printf("\"idle\": %.0f}\n", (cpu_time(feeder) - before) / kSpan.count());
+  printf(R"({"frames": %d, "cpu": %.0f, "idle": %.0f, )", frames, busy,
+         (cpu_time(feeder) - before) / kSpan.count());
+  measure_starts(camera);
 }
 
 }  // namespace
