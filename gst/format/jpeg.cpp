@@ -131,20 +131,21 @@ void write_black_head(JpegWriter& out, Size size, JpegSampling sampling) {
     steps[0] = id;
     out.segment(kQuantisationTables, steps);
   }
+  const uint8_t luma = byte(sampling.across * 16 + sampling.down);
+  // clang-format off
   std::vector<uint8_t> frame{
-      8, byte(size.height >> 8U), byte(size.height), byte(size.width >> 8U), byte(size.width), components};
-  frame.insert(frame.end(), {1, byte(sampling.across * 16 + sampling.down), 0});
-  if (sampling.colour) frame.insert(frame.end(), {2, 0x11, 1, 3, 0x11, 1});
+      8, byte(size.height >> 8U), byte(size.height), byte(size.width >> 8U), byte(size.width), components,
+      1, luma, 0,  2, 0x11, 1,  3, 0x11, 1};
+  // clang-format on
+  frame.resize(6 + 3 * size_t{components});
   out.segment(kBaselineFrame, frame);
   // The shortest codes of the standard tables, since RTP and some decoders assume those.
   out.huffman_table(0x00, {0, 1, 5}, {0, 1, 2, 3, 4, 5});
   out.huffman_table(0x10, {0, 2, 1, 1}, {1, 2, 3, 0});
   out.huffman_table(0x01, {0, 1}, {0});
   out.huffman_table(0x11, {0, 1}, {0});
-  std::vector<uint8_t> scan{components, 1, 0x00};
-  if (sampling.colour) scan.insert(scan.end(), {2, 0x11, 3, 0x11});
-  scan.insert(scan.end(), {0, 63, 0});
-  out.segment(kStartOfScan, scan);
+  out.segment(kStartOfScan, sampling.colour ? std::vector<uint8_t>{3, 1, 0x00, 2, 0x11, 3, 0x11, 0, 63, 0}
+                                            : std::vector<uint8_t>{1, 1, 0x00, 0, 63, 0});
 }
 
 }  // namespace
