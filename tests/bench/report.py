@@ -6,7 +6,7 @@ OURS, BEST, DEFAULTS, COPY, BARE = "ours", "stock at its best", "stock defaults"
 HEIGHTS = (360, 720, 1080, 2160)
 STREAMS = (1, 2, 5, 10)
 SOAK_FRAMES = 100_000
-SPLIT_RUNS = 6
+SPLIT_RUNS = 10
 DEEPER = "a queue of three"
 PACING = "pacing: "
 NAMED, UNNAMED = "ours after a boot, with a size named", "ours after a boot, with no filter"
@@ -60,7 +60,7 @@ def comparison(results: Results, unit: str) -> str:
 
 def split(results: Results) -> str:
     """The two levels of cost, which are the extremes of several runs, and the kernel's share of each."""
-    costs = {who: sorted(results[f"level {run}/{who}"]["cpu"] for run in range(SPLIT_RUNS)) for who in (OURS, BEST)}
+    costs = sorted(results[f"level {run}/{OURS}"]["cpu"] for run in range(SPLIT_RUNS))
     timed = sorted((results[f"split {run}/{OURS}"] for run in range(SPLIT_RUNS)), key=lambda run: run["output_wait"])
     calls = {
         "`poll` for the camera, with the sleep and wake-up": "camera_wait",
@@ -71,15 +71,16 @@ def split(results: Results) -> str:
         "`VIDIOC_QBUF` on the camera": "camera_qbuf",
         "`poll` for a fence, in each element": "fence",
     }
-    rows = [["Instructions per frame", "the output has room", "the sink waits for room"]]
+    rows = [["Instructions per frame", "the cheapest run", "the dearest run"]]
+    rows.append(["Share of frames that wait for room", *(f"{timed[end]['output_wait_calls']:.2f}" for end in (0, -1))])
     rows += [[label, *(f"{timed[end][field]:,.0f}" for end in (0, -1))] for label, field in calls.items()]
-    rest = [costs[OURS][end] - sum(timed[end][field] for field in calls.values()) for end in (0, -1)]
+    rest = [costs[end] - sum(timed[end][field] for field in calls.values()) for end in (0, -1)]
     rows.append(["User space", *(f"{value:,.0f}" for value in rest)])
-    rows.append(["**In all**", *(f"**{costs[OURS][end]:,.0f}**" for end in (0, -1))])
-    stock = costs[BEST][SPLIT_RUNS // 2]
-    rows.append([f"Ratio to stock's best, {stock:,.0f}", *(f"{costs[OURS][end] / stock:.2f}" for end in (0, -1))])
-    deeper = results[DEEPER]
-    return f"{table(rows)}\nWith {DEEPER}: {deeper['cpu']:,.0f}, and {deeper['buffer_memory'] / 1e6:.1f} MB of buffers.\n"
+    rows.append(["**In all**", *(f"**{costs[end]:,.0f}**" for end in (0, -1))])
+    stock = results[f"pair/{BEST}"]["cpu"]
+    rows.append([f"Ratio to stock's best, {stock:,.0f}", *(f"{costs[end] / stock:.2f}" for end in (0, -1))])
+    deeper = max((results[f"level {run}/{DEEPER}"] for run in range(SPLIT_RUNS)), key=lambda run: run["cpu"])
+    return f"{table(rows)}\nWith {DEEPER}: at most {deeper['cpu']:,.0f}, and {deeper['buffer_memory'] / 1e6:.1f} MB of buffers.\n"
 
 
 def boards(results: Results, names: list[str]) -> str:
