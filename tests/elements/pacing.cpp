@@ -344,4 +344,27 @@ CASE(another_clock_freezes_nothing) {
   CHECK(queued.calls() >= 55);
 }
 
+CASE(a_new_tee_branch_restarts_nothing_and_loses_no_frame) {
+  plug_in_quick();
+  std::atomic<uint64_t> dequeued = 0;
+  const Quirk count(kCamera, VIDIOC_DQBUF, after<v4l2_buffer>([&](auto&) { dequeued++; }));
+  const Quirk starts(kCamera, VIDIOC_STREAMON);
+  Pipeline pipeline("v4l2dmabufsrc ! tee name=t ! v4l2dmabufsink");
+  pipeline.play().await_frames("sink", 3);
+  const uint64_t skipped = dequeued - pipeline.stats("src").frames;
+  GstElement* branch =
+      gst_parse_bin_from_description("queue ! fakesink async=false enable-last-sample=false", TRUE, nullptr);
+  gst_bin_add(GST_BIN(pipeline.get()), branch);
+  gst_element_sync_state_with_parent(branch);
+  CHECK(gst_element_link(pipeline["t"], branch));
+  gst_pad_push_event(pipeline.pad("sink", "sink").get(), gst_event_new_reconfigure());
+  const auto cpu_access = KernelProbe::cpu_access();
+  pipeline.await_frames("sink", 10);
+  gst_element_send_event(pipeline.get(), gst_event_new_eos());
+  pipeline.await_end();
+  CHECK_EQ(starts.calls(), 1);
+  CHECK(dequeued - pipeline.stats("sink").frames <= skipped + 1);  // one may be cut off by the end
+  CHECK_EQ(cpu_access.count(), 0);
+}
+
 }  // namespace test::pacing
