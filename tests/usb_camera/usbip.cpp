@@ -12,6 +12,7 @@
 #include <deque>
 #include <fstream>
 #include <stdexcept>
+#include <utility>
 
 #include "requests.hpp"
 
@@ -86,10 +87,14 @@ class Port {
     read_all(urb.packets.data(), urb.packets.size() * sizeof(Packet));
     urb.arrived = now();
     if (video && video_.empty()) bus_time_ = urb.arrived;
+    newest_ = urb.header.id;
     (video ? video_ : control_).push_back(std::move(urb));
+    for (const Header& request : std::exchange(early_unlinks_, {})) unlink(request);
   }
 
   void unlink(const Header& request) {
+    // vhci-hcd can send an unlink ahead of its victim, and unplugs the camera if that is answered too.
+    if (request.detail > newest_) return early_unlinks_.push_back(request);
     const auto is_victim = [&](const Urb& urb) { return urb.header.id == request.detail; };
     const bool found = std::erase_if(control_, is_victim) + std::erase_if(video_, is_victim) > 0;
     Header reply;
@@ -154,6 +159,8 @@ class Port {
   Sensor sensor_{model_};
   Requests requests_{model_, sensor_};
   std::deque<Urb> control_, video_;
+  uint32_t newest_ = 0;  // the id of the last URB
+  std::vector<Header> early_unlinks_;
   Microseconds bus_time_ = 0;  // of the next isochronous packet
   Bytes payloads_;
 };
