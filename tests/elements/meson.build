@@ -1,7 +1,7 @@
 element_suites = [
   'formats', 'faults', 'quirks', 'sink_layouts', 'sink_stream', 'main_job', 'source_buffers', 'stress',
   'timestamps', 'signals', 'unplug', 'source_caps', 'drop_in', 'errors', 'interop', 'compressed', 'provider',
-  'examples', 'consumers', 'specification', 'borrowing', 'logging', 'peer_caps', 'peer_buffers',
+  'examples', 'consumers', 'specification', 'borrowing', 'logging', 'peer_caps',
   'differential', 'webcam', 'loopback', 'media_pipeline', 'media_graph', 'receivers',
   'controls', 'finding', 'hdmi_edid', 'board_controls',
 ]
@@ -9,7 +9,7 @@ element_suites = [
 # A late frame would change what these count, so their guest's clock counts instructions and ignores the host's load.
 timed_suites = [
   'outages', 'recordings', 'pacing', 'coherence', 'boards', 'board_sharing', 'board_sweep', 'board_vendors',
-  'webcam_modes', 'gadget_recovery', 'gadget', 'report', 'bad_frames',
+  'webcam_modes', 'gadget_recovery', 'gadget', 'report', 'bad_frames', 'peer_buffers',
 ]
 
 element_sources = []
