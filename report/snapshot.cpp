@@ -8,6 +8,7 @@
 #include <cstring>
 #include <tuple>
 
+#include "format/colour.hpp"
 #include "format/table.hpp"
 #include "v4l2/controls.hpp"
 
@@ -31,10 +32,11 @@ void spell_out_colours(Pixels& pixels) {
   const PixelFormat* format = format_of_fourcc(pixels.pixelformat);
   const bool rgb =
       format != nullptr && format->pixels != nullptr && !GST_VIDEO_FORMAT_INFO_IS_YUV(format->pixels);
-  if (pixels.xfer_func == 0) pixels.xfer_func = V4L2_MAP_XFER_FUNC_DEFAULT(pixels.colorspace);
-  if (pixels.ycbcr_enc == 0) pixels.ycbcr_enc = V4L2_MAP_YCBCR_ENC_DEFAULT(pixels.colorspace);
-  if (pixels.quantization == 0)
-    pixels.quantization = V4L2_MAP_QUANTIZATION_DEFAULT(rgb, pixels.colorspace, pixels.ycbcr_enc);
+  const Colour full =
+      resolved({pixels.colorspace, pixels.xfer_func, pixels.ycbcr_enc, pixels.quantization}, rgb);
+  pixels.xfer_func = full.transfer;
+  pixels.ycbcr_enc = full.encoding;
+  pixels.quantization = full.quantization;
   pixels.flags |= V4L2_PIX_FMT_FLAG_SET_CSC;
 }
 

@@ -68,6 +68,8 @@ uint32_t to_v4l2(const std::array<Pair<Gst>, N>& table, Gst value) {
   return 0;
 }
 
+}  // namespace
+
 Colour resolved(Colour colour, bool rgb) {
   if (colour.transfer == 0) colour.transfer = V4L2_MAP_XFER_FUNC_DEFAULT(colour.space);
   if (colour.encoding == 0) colour.encoding = V4L2_MAP_YCBCR_ENC_DEFAULT(colour.space);
@@ -76,8 +78,6 @@ Colour resolved(Colour colour, bool rgb) {
   }
   return colour;
 }
-
-}  // namespace
 
 std::optional<GstVideoColorimetry> to_colorimetry(const Colour& colour, bool rgb) {
   const Colour full = resolved(colour, rgb);

@@ -9,7 +9,10 @@
 
 namespace v4l2dmabuf {
 
-// Resolves the fields left at "default" by the kernel's rules. Empty if the driver names no colour space.
+// With the fields left at "default" replaced by the kernel's rules.
+Colour resolved(Colour colour, bool rgb);
+
+// Resolves the defaults too. Empty if the driver names no colour space.
 std::optional<GstVideoColorimetry> to_colorimetry(const Colour& colour, bool rgb);
 
 // True if the second name says nothing against the first. Several names stand for one transfer curve or one
