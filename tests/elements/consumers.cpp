@@ -104,7 +104,7 @@ CASES(glupload_imports_the_frames, 4) {
             "memory:GLMemory");
   CHECK_EQ(imports.count() > 0, through_vgem);
   // With conda-forge's build the probe counts mappings, and so Mesa's own.
-  if (through_vgem || g_getenv("V4L2DMABUF_CONDA") == nullptr) CHECK_EQ(cpu_access.count(), 0);
+  if (through_vgem || !on_conda()) CHECK_EQ(cpu_access.count(), 0);
 }
 
 CASE(glupload_gets_dmabuf_caps_only_where_it_can_copy_under_them) {

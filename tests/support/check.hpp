@@ -48,6 +48,10 @@ void skip_if_brief();
 inline bool full_run() {
   return g_getenv("V4L2DMABUF_FULL") != nullptr;
 }
+// Whether GStreamer is conda-forge's build, as with --gstreamer 1.24.
+inline bool on_conda() {
+  return g_getenv("V4L2DMABUF_CONDA") != nullptr;
+}
 // For a case with other people's elements that leak. No leak detector can tell whose a leak is.
 void ignore_leaks();
 // Goes into the message of any later failure, to tell the rounds of a loop apart.

@@ -11,8 +11,7 @@ class KernelProbe {
   // GStreamer announces each mapping of a dma-buf to the kernel. conda-forge's build does not, so there
   // only new mappings show.
   static KernelProbe cpu_access() {
-    const bool silent = g_getenv("V4L2DMABUF_CONDA") != nullptr;
-    return KernelProbe(silent ? "dma_buf_mmap_internal" : "dma_buf_begin_cpu_access");
+    return KernelProbe(on_conda() ? "dma_buf_mmap_internal" : "dma_buf_begin_cpu_access");
   }
   // vivid must be loaded.
   static KernelProbe attachments() { return KernelProbe("vb2_vmalloc_attach_dmabuf"); }

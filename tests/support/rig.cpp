@@ -105,8 +105,7 @@ void need_heap() {
 }
 
 void need_software_gl(bool through_vgem) {
-  const bool conda = g_getenv("V4L2DMABUF_CONDA") != nullptr;
-  if (!conda && g_getenv("V4L2DMABUF_SLOW") == nullptr) skip("it runs with --slow, or --gstreamer 1.24");
+  if (!on_conda() && g_getenv("V4L2DMABUF_SLOW") == nullptr) skip("it runs with --slow, or --gstreamer 1.24");
   if (!GST_CHECK_VERSION(1, 24, 0)) skip("before 1.24, GStreamer's GL needs a display");
   need_element("glupload");
   ignore_leaks();
@@ -114,7 +113,7 @@ void need_software_gl(bool through_vgem) {
   if (!through_vgem) g_setenv("LIBGL_ALWAYS_SOFTWARE", "1", TRUE);
   g_setenv("GST_GL_WINDOW", "surfaceless", TRUE);
   g_setenv("GST_GL_PLATFORM", "egl", TRUE);
-  g_setenv("GST_GL_API", conda ? "opengl3" : "gles2", TRUE);
+  g_setenv("GST_GL_API", on_conda() ? "opengl3" : "gles2", TRUE);
 }
 
 Pixels camera_picture() {
