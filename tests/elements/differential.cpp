@@ -69,8 +69,10 @@ class Comparison {
     const Outcome stock = play("v4l2", filtered);
     if (!stock.played && strstr(row_.line, "output-io-mode=userptr") != nullptr)
       need_kernel(6, 12, "user pointers to a camera's buffers, for stock either");
+    // Printed apart, so that the log shows whose a crash is.
+    g_printerr("   stock: %s\n", stock.played ? stock.modes.c_str() : "fails");
     const Outcome ours = play("v4l2dmabuf", filtered);
-    g_printerr("   stock: %s; ours: %s\n", stock.played ? stock.modes.c_str() : "fails", ours.modes.c_str());
+    g_printerr("   ours: %s\n", ours.modes.c_str());
     CHECK(ours.played);
     if (!stock.played || row_.result == kVaries) return;
     if (filtered) CHECK_EQ(ours.modes, stock.modes);
