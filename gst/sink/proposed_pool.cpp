@@ -189,7 +189,8 @@ GstFlowReturn acquire_buffer(GstBufferPool* pool, GstBuffer** buffer, GstBufferP
 void class_init(gpointer klass, gpointer /*data*/) {
   parent_class = GST_BUFFER_POOL_CLASS(g_type_class_peek_parent(klass));
   G_OBJECT_CLASS(klass)->finalize = [](GObject* pool) {
-    delete &impl_of(pool);
+    // GStreamer 1.18 stops a pool that is still active only as it finalises it, so this must last until then.
+    const std::unique_ptr<ProposedPool> impl(&impl_of(pool));
     G_OBJECT_CLASS(parent_class)->finalize(pool);
   };
   auto* pool_class = GST_BUFFER_POOL_CLASS(klass);

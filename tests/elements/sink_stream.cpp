@@ -187,6 +187,16 @@ CASE(the_pool_grows_for_a_producer_that_keeps_frames_and_outlives_the_sink) {
   gst_buffer_pool_set_active(pool.get(), FALSE);
 }
 
+CASE(a_producer_may_drop_the_pool_without_stopping_it) {
+  plug_in();
+  const Picture picture;
+  Feeder sink("copy-policy=never");
+  sink.set_caps(picture.caps());
+  for (int dropped = 0; dropped < 4; dropped++) draw_into(sink.pool(), picture);
+  CHECK_EQ(sink.push(draw_into(sink.pool(), picture)), GST_FLOW_OK);
+  expect_on_output(picture);
+}
+
 CASE(a_dmabuf_that_was_first_read_is_still_written_in_place) {
   plug_in();
   const Picture picture;
