@@ -192,6 +192,22 @@ CASES(latest_frame_loses_nothing_of_a_slow_camera, 2) {
   CHECK_EQ(pipeline.stats("src").dropped, 0);
 }
 
+// A busy host would look like stalls, for which the source keeps its buffers.
+CASE(the_pool_shrinks_after_a_burst) {
+  need_kernel(6, 10, "VIDIOC_REMOVE_BUFS");
+  plug_in();
+  Pipeline pipeline(capturing());
+  CHECK_EQ(pipeline.play().pull(20).size(), 20);
+  const Node camera(kCamera);
+  CHECK(camera.buffers() > 20);
+  pipeline.await("the pool to shrink",
+                 [&] { return pipeline.pull().is_dmabuf() && pipeline.stats("src").buffers <= 6; });
+  CHECK(camera.buffers() <= 7);
+  CHECK(Resources::now().dmabufs <= 7);
+  CHECK_EQ(pipeline.pull(20).size(), 20);
+  CHECK_EQ(pipeline.stats("src").copied, 0);
+}
+
 // As a triggered camera's burst, which fills every buffer while downstream is busy.
 CASE(latest_frame_gives_the_last_shot_if_no_newer_one_comes) {
   const UsbCamera camera("--freeze-after=4");
@@ -224,7 +240,8 @@ CASE(two_cameras_with_equal_stamps_get_equal_pts) {
   pipeline.stop();
   int pairs = 0;
   for (const auto& [stamp, pts] : times["src"]) {
-    if (!times["right"].contains(stamp)) continue;
+    // Frames that began before the pipeline did are numbered from 0, by each source for itself.
+    if (!times["right"].contains(stamp) || pts < GST_USECOND) continue;
     CHECK_EQ(times["right"][stamp], pts);
     pairs++;
   }

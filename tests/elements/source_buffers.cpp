@@ -126,21 +126,6 @@ CASE(at_the_limit_a_source_that_may_not_copy_waits) {
   CHECK(pipeline.pull().is_dmabuf());
 }
 
-CASE(the_pool_shrinks_after_a_burst) {
-  need_kernel(6, 10, "VIDIOC_REMOVE_BUFS");
-  plug_in();
-  Pipeline pipeline(capturing());
-  CHECK_EQ(pipeline.play().pull(20).size(), 20);
-  const Node camera(kCamera);
-  CHECK(camera.buffers() > 20);
-  pipeline.await("the pool to shrink",
-                 [&] { return pipeline.pull().is_dmabuf() && pipeline.stats("src").buffers <= 6; });
-  CHECK(camera.buffers() <= 7);
-  CHECK(Resources::now().dmabufs <= 7);
-  CHECK_EQ(pipeline.pull(20).size(), 20);
-  CHECK_EQ(pipeline.stats("src").copied, 0);
-}
-
 CASE(a_consumer_that_reads_pixels_maps_each_buffer_once) {
   plug_in();
   const auto mappings = KernelProbe::mappings();
