@@ -43,7 +43,8 @@ Resources Resources::now() {
 }
 
 void Resources::expect_no_more(Where where) const {
-  check_equal(now().files, files, "the number of open files", where);
+  // A bin's own thread, which finishes a change of state, can hold the last reference to a pipeline.
+  eventually(text("only ", files, " files to be open"), [&] { return now().files == files; }, where);
   check_equal(now().mappings, mappings, "the number of device mappings", where);
   eventually("every dma-buf to be freed", [&] { return now().dmabufs <= dmabufs; }, where);
 }
